@@ -162,3 +162,19 @@ func writeS16(tb testing.TB, path string, pcm []int16) string {
 	}
 	return path
 }
+
+// Run runs a third party's program, which comes in the named Debian package, and returns its output.
+func Run(tb testing.TB, debianPackage, program string, args ...string) []byte {
+	tb.Helper()
+	if _, err := exec.LookPath(program); err != nil {
+		Unavailable(tb, "this test needs %s, from Debian's %s", program, debianPackage)
+	}
+	cmd := exec.Command(program, args...)
+	var stderr strings.Builder
+	cmd.Stderr = &stderr
+	out, err := cmd.Output()
+	if err != nil {
+		tb.Fatalf("%s: %v\n%s", program, err, stderr.String())
+	}
+	return out
+}

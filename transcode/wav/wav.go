@@ -1,0 +1,103 @@
+// Package wav reads WAV files as mono 16-bit PCM, and writes them.
+package wav
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math"
+	"os"
+)
+
+const (
+	minRate = 1000
+	maxRate = 768000
+
+	riffHeaderBytes  = 12
+	chunkHeaderBytes = 8
+)
+
+// Read reads a WAV file. See Decode for what it accepts.
+func Read(path string) (pcm []int16, rate int, err error) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, 0, err
+	}
+	return Decode(path, data)
+}
+
+// Decode takes integer samples of 8 to 32 bits, floating point, mu-law and A-law, with a plain or an
+// extensible header, and averages the channels. The length may be unknown, as when a program
+// wrote to a pipe. Errors start with name.
+func Decode(name string, data []byte) (pcm []int16, rate int, err error) {
+	header, samples, err := findChunks(data)
+	if err != nil {
+		return nil, 0, fmt.Errorf("%s: %w", name, err)
+	}
+	format, err := parseFormat(header)
+	if err != nil {
+		return nil, 0, fmt.Errorf("%s: %w", name, err)
+	}
+	return format.mono(samples), format.rate, nil
+}
+
+// findChunks returns the bodies of the fmt and data chunks.
+func findChunks(file []byte) (header, samples []byte, err error) {
+	if len(file) < riffHeaderBytes || string(file[8:12]) != "WAVE" || (string(file[:4]) != "RIFF" && string(file[:4]) != "RF64") {
+		return nil, nil, errors.New("not a WAV file; convert it, for example with sox")
+	}
+	// With a true overall length, a data chunk of length zero really is empty.
+	lengthKnown := uint64(binary.LittleEndian.Uint32(file[4:]))+chunkHeaderBytes == uint64(len(file))
+	for rest := file[riffHeaderBytes:]; len(rest) >= chunkHeaderBytes && (header == nil || samples == nil); {
+		id, body := string(rest[:4]), rest[chunkHeaderBytes:]
+		size := int(min(uint64(binary.LittleEndian.Uint32(rest[4:])), uint64(len(body))))
+		switch id {
+		case "fmt ":
+			header = body[:size]
+		case "data":
+			if size == 0 && !lengthKnown {
+				size = len(body)
+			}
+			samples = body[:size]
+		}
+		rest = body[min(size+size%2, len(body)):]
+	}
+	switch {
+	case header == nil:
+		return nil, nil, errors.New("the WAV file is damaged: it has no fmt chunk")
+	case samples == nil:
+		return nil, nil, errors.New("the WAV file is damaged: it has no data chunk")
+	}
+	return header, samples, nil
+}
+
+// Write writes mono 16-bit PCM as a WAV file.
+func Write(path string, pcm []int16, rate int) error {
+	const formatBytes, overhead = 16, 36
+	if err := checkRate(rate); err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	size := 2 * uint64(len(pcm))
+	if size > math.MaxUint32-overhead {
+		return fmt.Errorf("%s: %d samples are too many for a WAV file", path, len(pcm))
+	}
+	le := binary.LittleEndian
+	file := make([]byte, 0, chunkHeaderBytes+overhead+size)
+	file = le.AppendUint32(append(file, "RIFF"...), uint32(overhead+size))
+	file = le.AppendUint32(append(file, "WAVEfmt "...), formatBytes)
+	file = le.AppendUint16(le.AppendUint16(file, tagInteger), 1)                // one channel
+	file = le.AppendUint32(le.AppendUint32(file, uint32(rate)), uint32(2*rate)) // samples and bytes a second
+	file = le.AppendUint16(le.AppendUint16(file, 2), 16)                        // bytes and bits a sample
+	file = le.AppendUint32(append(file, "data"...), uint32(size))
+	for _, s := range pcm {
+		file = le.AppendUint16(file, uint16(s))
+	}
+	return os.WriteFile(path, file, 0o644)
+}
+
+func checkRate(rate int) error {
+	if rate < minRate || rate > maxRate {
+		return fmt.Errorf("the sample rate is %d, want %d to %d", rate, minRate, maxRate)
+	}
+	return nil
+}
