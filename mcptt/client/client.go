@@ -1,0 +1,183 @@
+// Package client is an MCPTT client's signalling: sign-in, affiliation, group calls, floor control and emergencies.
+// It carries voice as RTP packets and knows no codec.
+package client
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"net/netip"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/emiago/sipgo/sip"
+	"github.com/google/uuid"
+	"github.com/pion/rtp"
+
+	"crosspatch/mcptt"
+	"crosspatch/mcptt/internal/body"
+	"crosspatch/mcptt/internal/sipstack"
+	"crosspatch/mcptt/internal/udpport"
+	"crosspatch/mcptt/rtpmap"
+)
+
+// Config is what a client needs.
+type Config struct {
+	Server netip.AddrPort
+	TCP    bool
+	Domain string
+	// Service is the server's public service identity, a SIP URI.
+	Service  string
+	Name     string
+	Password string
+	// Formats are offered in this order.
+	Formats []rtpmap.Format
+	// Choose picks a format from the server's, or reports false.
+	Choose func([]rtpmap.Format) (rtpmap.Format, bool)
+	// Priority is the floor priority to ask for. Zero asks for the user's own.
+	Priority uint8
+
+	// Notice takes what the server tells: an [mcptt.Affiliated], Invite, Released, Floor, Emergency or Alert, filled
+	// as far as the wire carries it. Invitations are answered by themselves. It is called on several goroutines.
+	Notice func(mcptt.Notice)
+	// Voice takes each packet heard, which is valid only during the call.
+	Voice func(*Call, *rtp.Packet)
+}
+
+// Client is one signed-in device.
+type Client struct {
+	config       Config
+	service      sip.Uri
+	stack        *sipstack.Stack
+	flow         sipstack.Flow
+	ports        *udpport.Pool
+	clientID     string
+	registration *sipstack.Dialog
+	ctx          context.Context
+	cancel       context.CancelFunc
+
+	mu           sync.Mutex
+	calls        map[sipstack.DialogID]*Call
+	subscription *sipstack.Dialog
+}
+
+// Refused is a failure answer from the server.
+type Refused struct {
+	Status int
+	// Reason is the server's warning, or else its reason phrase.
+	Reason string
+}
+
+func (r *Refused) Error() string { return fmt.Sprintf("refused with %d: %s", r.Status, r.Reason) }
+
+// SignIn registers, and starts watching the device's affiliations.
+func SignIn(ctx context.Context, config Config) (*Client, error) {
+	service, err := sipstack.ParseURI(config.Service)
+	if err != nil {
+		return nil, err
+	}
+	local := udpport.Toward(netip.Addr{}, config.Server.Addr())
+	if !local.IsValid() {
+		return nil, fmt.Errorf("no route to %s", config.Server)
+	}
+	stack, err := sipstack.Listen(netip.AddrPortFrom(local, 0))
+	if err != nil {
+		return nil, err
+	}
+	c := &Client{
+		config: config, service: service, stack: stack, ports: &udpport.Pool{Address: local},
+		flow: sipstack.Flow{Transport: "UDP", Remote: config.Server}, clientID: uuid.New().URN(), calls: map[sipstack.DialogID]*Call{},
+	}
+	if config.TCP {
+		c.flow.Transport = "TCP"
+	}
+	c.ctx, c.cancel = context.WithCancel(context.Background())
+	c.registration = c.newDialog(c.identity(), sip.Uri{Host: config.Domain})
+	stack.Serve(handler{c})
+	if err := c.register(ctx); err != nil {
+		c.cancel()
+		stack.Close()
+		return nil, fmt.Errorf("signing in to %s as %s: %w", config.Server, config.Name, err)
+	}
+	stack.Go(c.stayRegistered)
+	return c, nil
+}
+
+// Close hangs up and signs out, waiting for the server no longer than ctx.
+func (c *Client) Close(ctx context.Context) {
+	c.cancel()
+	for _, call := range c.allCalls() {
+		call.HangUp(ctx)
+	}
+	// If this is lost, the registration runs out by itself.
+	_, _ = c.do(ctx, c.registration, sip.REGISTER, body.Body{}, c.contact(), sipstack.ExpiresHeader(0))
+	c.stack.Close()
+	for _, call := range c.allCalls() {
+		call.close()
+	}
+}
+
+// Affiliate sets the whole list of groups that the device is affiliated to.
+func (c *Client) Affiliate(ctx context.Context, groups ...string) error {
+	presence := &body.Presence{User: "sip:" + c.config.Name + "@" + c.config.Domain, ClientID: c.clientID, Groups: groups, RequestID: sipstack.Token()}
+	_, err := c.do(ctx, c.newDialog(c.service, c.service), sip.PUBLISH, body.Body{Presence: presence},
+		sip.NewHeader("Event", "presence"), sip.NewHeader("Expires", "4294967295"))
+	return err
+}
+
+// Call is the device's call on a group, or nil.
+func (c *Client) Call(group string) *Call {
+	for _, call := range c.allCalls() {
+		if call.group == group && call.up() {
+			return call
+		}
+	}
+	return nil
+}
+
+func (c *Client) allCalls() []*Call {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return slices.Collect(maps.Values(c.calls))
+}
+
+func (c *Client) identity() sip.Uri { return sip.Uri{User: c.config.Name, Host: c.config.Domain} }
+
+func (c *Client) contact() sip.Header {
+	return sipstack.Contact(c.config.Name, c.stack.Address(), c.flow.Transport)
+}
+
+func (c *Client) newDialog(to, target sip.Uri) *sipstack.Dialog {
+	return c.stack.NewDialog(sipstack.Ends{From: c.identity(), To: to, Target: target, Flow: c.flow, Local: c.stack.Address().Addr()})
+}
+
+// do sends a request, answers a challenge, and turns a failure response into an error.
+func (c *Client) do(ctx context.Context, dialog *sipstack.Dialog, method sip.RequestMethod, content body.Body, headers ...sip.Header) (*sip.Response, error) {
+	if method != sip.REGISTER {
+		headers = append(headers, sip.NewHeader("P-Preferred-Service", sipstack.Service))
+	}
+	response, err := dialog.Do(ctx, dialog.NewRequest(method, content, headers...))
+	if err == nil && response.StatusCode == 401 {
+		request := dialog.NewRequest(method, content, headers...)
+		if err = c.authorise(request, response); err == nil {
+			response, err = dialog.Do(ctx, request)
+		}
+	}
+	switch {
+	case errors.Is(err, context.DeadlineExceeded):
+		return nil, fmt.Errorf("no answer from the server: %w", err)
+	case err != nil:
+		return nil, err
+	case !response.IsSuccess():
+		return nil, &Refused{Status: response.StatusCode, Reason: cmp.Or(quoted(sipstack.Header(response, "Warning")), response.Reason)}
+	}
+	return response, nil
+}
+
+func quoted(header string) string {
+	_, text, _ := strings.Cut(header, `"`)
+	return strings.TrimSuffix(text, `"`)
+}

@@ -1,0 +1,147 @@
+// Package body codes the bodies of MCPTT's SIP messages (TS 24.379 annex F). It writes them to the schemas, and reads
+// them without: real clients repeat elements, leave them empty and send them in any order.
+package body
+
+import (
+	"bytes"
+	"encoding/xml"
+	"errors"
+	"fmt"
+	"io"
+	"mime"
+	"mime/multipart"
+	"net/textproto"
+	"strings"
+
+	"golang.org/x/text/encoding/ianaindex"
+
+	"crosspatch/mcptt"
+)
+
+// The content types of the parts.
+const (
+	TypeSDP      = "application/sdp"
+	TypeInfo     = "application/vnd.3gpp.mcptt-info+xml"
+	TypeLocation = "application/vnd.3gpp.mcptt-location-info+xml"
+	TypePresence = "application/pidf+xml"
+	TypeText     = "text/plain"
+)
+
+// Body is what a message carries. A nil part is absent.
+type Body struct {
+	SDP      []byte
+	Info     *Info
+	Location *mcptt.Location
+	Presence *Presence
+	Text     string
+}
+
+// Parse reads a single or multipart body, and passes over parts of other types.
+func Parse(contentType string, data []byte) (Body, error) {
+	var b Body
+	if len(bytes.TrimSpace(data)) == 0 {
+		return b, nil
+	}
+	mediaType, params, err := mime.ParseMediaType(contentType)
+	if err != nil {
+		return b, fmt.Errorf("Content-Type: %w", err)
+	}
+	if !strings.HasPrefix(mediaType, "multipart/") {
+		return b, b.parsePart(mediaType, data)
+	}
+	for parts := multipart.NewReader(bytes.NewReader(data), params["boundary"]); ; {
+		part, err := parts.NextPart()
+		if errors.Is(err, io.EOF) {
+			return b, nil
+		}
+		if err != nil {
+			return b, fmt.Errorf("body: %w", err)
+		}
+		// A missing last boundary cuts nothing off: Content-Length has already vouched for the whole.
+		content, err := io.ReadAll(part)
+		if err != nil && !errors.Is(err, io.ErrUnexpectedEOF) {
+			return b, fmt.Errorf("body: %w", err)
+		}
+		partType, _, _ := strings.Cut(part.Header.Get("Content-Type"), ";")
+		if err := b.parsePart(strings.ToLower(strings.TrimSpace(partType)), content); err != nil {
+			return b, err
+		}
+	}
+}
+
+func (b *Body) parsePart(mediaType string, content []byte) (err error) {
+	switch mediaType {
+	case TypeSDP:
+		b.SDP = content
+	case TypeText:
+		b.Text = string(content)
+	case TypeInfo:
+		b.Info, err = parseInfo(content)
+	case TypePresence:
+		b.Presence, err = parsePresence(content)
+	case TypeLocation:
+		// A position that cannot be read must not cost the alert that it came with.
+		b.Location = parseLocation(content)
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", mediaType, err)
+	}
+	return nil
+}
+
+// Marshal writes the body, as multipart when it has several parts.
+func (b Body) Marshal() (contentType string, data []byte) {
+	type part struct {
+		contentType string
+		content     []byte
+	}
+	var parts []part
+	if b.SDP != nil {
+		parts = append(parts, part{TypeSDP, b.SDP})
+	}
+	if b.Info != nil {
+		parts = append(parts, part{TypeInfo, b.Info.marshal()})
+	}
+	if b.Location != nil {
+		parts = append(parts, part{TypeLocation, marshalLocation(*b.Location, b.Info != nil && b.Info.urgent())})
+	}
+	if b.Presence != nil {
+		parts = append(parts, part{TypePresence, b.Presence.marshal()})
+	}
+	if b.Text != "" {
+		parts = append(parts, part{TypeText, []byte(b.Text)})
+	}
+	switch len(parts) {
+	case 0:
+		return "", nil
+	case 1:
+		return parts[0].contentType, parts[0].content
+	}
+	var buffer bytes.Buffer
+	writer := multipart.NewWriter(&buffer)
+	// Nothing below can fail: the boundary is a prefix of a valid one, and a bytes.Buffer takes every write.
+	_ = writer.SetBoundary(writer.Boundary()[:20])
+	for _, p := range parts {
+		w, _ := writer.CreatePart(textproto.MIMEHeader{"Content-Type": {p.contentType}})
+		_, _ = w.Write(p.content)
+	}
+	_ = writer.Close()
+	return "multipart/mixed;boundary=" + writer.Boundary(), buffer.Bytes()
+}
+
+func decodeXML(content []byte, into any) error {
+	decoder := xml.NewDecoder(bytes.NewReader(content))
+	decoder.CharsetReader = func(charset string, input io.Reader) (io.Reader, error) {
+		if encoding, err := ianaindex.IANA.Encoding(charset); err == nil && encoding != nil {
+			return encoding.NewDecoder().Reader(input), nil
+		}
+		return input, nil
+	}
+	return decoder.Decode(into)
+}
+
+func escapeXML(text string) string {
+	var escaped strings.Builder
+	_ = xml.EscapeText(&escaped, []byte(text)) // a strings.Builder takes every write
+	return escaped.String()
+}

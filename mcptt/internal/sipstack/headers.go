@@ -1,0 +1,100 @@
+package sipstack
+
+import (
+	"fmt"
+	"net/netip"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/emiago/sipgo/sip"
+
+	"crosspatch/mcptt/internal/body"
+)
+
+// Service is the identifier of the MCPTT service, for P-Preferred-Service and P-Asserted-Service.
+const Service = "urn:urn-7:3gpp-service.ims.icsi.mcptt"
+
+// FeatureTag marks the Contact of an MCPTT client or server.
+const FeatureTag = "+g.3gpp.mcptt"
+
+const serviceTag = `+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt"`
+
+// Contact is a Contact header with MCPTT's feature tags, and any further parameters.
+func Contact(user string, at netip.AddrPort, transport string, params ...string) sip.Header {
+	uri := fmt.Sprintf("<sip:%s@%s;transport=%s>", user, at, strings.ToLower(transport))
+	return sip.NewHeader("Contact", strings.Join(append([]string{uri, FeatureTag, serviceTag}, params...), ";"))
+}
+
+// AcceptContact are the two headers that steer a request to an MCPTT client or server.
+func AcceptContact() []sip.Header {
+	return []sip.Header{
+		sip.NewHeader("Accept-Contact", "*;"+FeatureTag+";require;explicit"),
+		sip.NewHeader("Accept-Contact", "*;"+serviceTag+";require;explicit"),
+	}
+}
+
+// EmergencyPriority is the Resource-Priority of an emergency: the top of the pre-empting namespace of RFC 8101.
+func EmergencyPriority() sip.Header { return sip.NewHeader("Resource-Priority", "mcpttp.15") }
+
+// ExpiresHeader gives a lifetime in whole seconds.
+func ExpiresHeader(lifetime time.Duration) sip.Header {
+	return sip.NewHeader("Expires", strconv.FormatInt(int64(lifetime/time.Second), 10))
+}
+
+// Lifetime reads a number of seconds, which MCPTT clients set as high as 2^32-1.
+func Lifetime(seconds string, otherwise time.Duration) time.Duration {
+	n, err := strconv.ParseUint(strings.TrimSpace(seconds), 10, 32)
+	if err != nil {
+		return otherwise
+	}
+	return time.Duration(n) * time.Second
+}
+
+// Header is the value of a message's first header of that name, or empty.
+func Header(m sip.Message, name string) string {
+	if headers := m.GetHeaders(name); len(headers) > 0 {
+		return headers[0].Value()
+	}
+	return ""
+}
+
+// Content reads a message's body.
+func Content(m sip.Message) (body.Body, error) {
+	return body.Parse(Header(m, "Content-Type"), m.Body())
+}
+
+// ParseURI reads a SIP URI.
+func ParseURI(text string) (uri sip.Uri, err error) {
+	if err := sip.ParseUri(text, &uri); err != nil {
+		return uri, fmt.Errorf("%q is not a SIP URI: %w", text, err)
+	}
+	return uri, nil
+}
+
+// Quotable makes text safe inside a quoted string of a header.
+func Quotable(text string) string {
+	return strings.Map(func(r rune) rune {
+		if r == '"' || r == '\\' || unicode.IsControl(r) {
+			return '\''
+		}
+		return r
+	}, text)
+}
+
+// displayName also drops the brackets that lax parsers take for the start of the URI.
+func displayName(name string) string {
+	return strings.NewReplacer("<", "(", ">", ")").Replace(Quotable(name))
+}
+
+func fill(m sip.Message, content body.Body, headers []sip.Header) {
+	for _, header := range headers {
+		m.AppendHeader(header)
+	}
+	contentType, data := content.Marshal()
+	if data != nil {
+		m.AppendHeader(new(sip.ContentTypeHeader(contentType)))
+	}
+	m.SetBody(data)
+}

@@ -1,0 +1,138 @@
+package server
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"crosspatch/mcptt"
+	"crosspatch/mcptt/internal/body"
+	"crosspatch/mcptt/internal/sipstack"
+)
+
+// subscription is a device's watch on its own affiliations (TS 24.379 clause 9.2.1.3).
+type subscription struct {
+	dialog *sipstack.Dialog
+	forget func()
+	until  time.Time // guarded by the device's lock
+}
+
+var errUnknownEvent = rejection{status: 489, text: "only the presence event is served"}
+
+func eventOf(in *sipstack.Incoming) string {
+	event, _, _ := strings.Cut(cmp.Or(sipstack.Header(in.Request, "Event"), sipstack.Header(in.Request, "o")), ";")
+	return strings.TrimSpace(event)
+}
+
+// aboutSelf refuses a request about another user's affiliations.
+func (d *device) aboutSelf(info *body.Info) error {
+	if info.RequestURI != "" && info.RequestURI != d.account.User.ID {
+		return rejection{status: 403, code: 100, text: "a user may see and change only their own affiliations"}
+	}
+	return nil
+}
+
+func (d *device) published(in *sipstack.Incoming, content body.Body) error {
+	lifetime := sipstack.Lifetime(sipstack.Header(in.Request, "Expires"), longestLifetime)
+	switch event := eventOf(in); {
+	case event == "poc-settings": // the digest has already authorised the device for the service
+	case event != "presence":
+		return errUnknownEvent
+	case lifetime == 0:
+		content.Presence = &body.Presence{}
+		fallthrough
+	case content.Presence != nil:
+		if err := d.affiliate(content); err != nil {
+			return err
+		}
+	}
+	in.Respond(200, sip.NewHeader("SIP-ETag", sipstack.Token()), sipstack.ExpiresHeader(min(lifetime, longestLifetime)))
+	return nil
+}
+
+func (d *device) affiliate(content body.Body) error {
+	if err := d.aboutSelf(content.Info); err != nil {
+		return err
+	}
+	d.mu.Lock()
+	d.clientID, d.publishID = cmp.Or(content.Presence.ClientID, d.clientID), content.Presence.RequestID
+	d.mu.Unlock()
+	return d.submit(mcptt.Affiliate{Endpoint: d.id, Groups: content.Presence.Groups})
+}
+
+func (d *device) subscribed(in *sipstack.Incoming, content body.Body) error {
+	if eventOf(in) != "presence" {
+		return errUnknownEvent
+	}
+	if err := d.aboutSelf(content.Info); err != nil {
+		return err
+	}
+	sub := &subscription{dialog: in.NewDialog(d.currentBinding().local, d.flow())}
+	sub.forget = d.server.route(sub.dialog.ID(), func(in *sipstack.Incoming) { d.renew(sub, in) })
+	if old := d.swapSubscription(sub); old != nil {
+		old.forget()
+	}
+	d.renew(sub, in)
+	return nil
+}
+
+func (d *device) swapSubscription(sub *subscription) (old *subscription) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	old, d.subscription = d.subscription, sub
+	return old
+}
+
+func (d *device) forgetSubscription() {
+	if old := d.swapSubscription(nil); old != nil {
+		old.forget()
+	}
+}
+
+// renew caps the lifetime: given back the 2^32-1 seconds that they ask for, some clients subscribe again at once.
+func (d *device) renew(sub *subscription, in *sipstack.Incoming) {
+	if in.Method != sip.SUBSCRIBE {
+		in.Respond(405, allowed())
+		return
+	}
+	lifetime := min(sipstack.Lifetime(sipstack.Header(in.Request, "Expires"), longestLifetime), longestLifetime)
+	d.mu.Lock()
+	sub.until = time.Now().Add(lifetime)
+	d.mu.Unlock()
+	in.Respond(200, sipstack.ExpiresHeader(lifetime), d.contact(d.server.service.User))
+	d.notifyAffiliations(sub)
+}
+
+func (d *device) affiliated(groups []string) {
+	d.mu.Lock()
+	d.groups = groups
+	sub := d.subscription
+	watching := sub != nil && time.Now().Before(sub.until)
+	d.mu.Unlock()
+	if watching {
+		d.notifyAffiliations(sub)
+	}
+}
+
+func (d *device) notifyAffiliations(sub *subscription) {
+	d.post("affiliations", func(ctx context.Context) {
+		d.mu.Lock()
+		presence := &body.Presence{
+			User: d.account.User.ID, ClientID: cmp.Or(d.clientID, "client"), Groups: d.groups, Confirmed: true, RequestID: d.publishID,
+		}
+		left := time.Until(sub.until).Round(time.Second) / time.Second
+		d.mu.Unlock()
+		state := "terminated;reason=timeout"
+		if left > 0 {
+			state = fmt.Sprintf("active;expires=%d", left)
+		}
+		sub.dialog.Reroute(d.flow())
+		// A device that missed this one is given the whole list again by the next.
+		_, _ = sub.dialog.Do(ctx, sub.dialog.NewRequest(sip.NOTIFY, body.Body{Presence: presence},
+			sip.NewHeader("Event", "presence"), sip.NewHeader("Subscription-State", state), d.contact(d.server.service.User)))
+	})
+}

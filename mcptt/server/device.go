@@ -1,0 +1,136 @@
+package server
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+	"go.uber.org/zap"
+
+	"crosspatch/mcptt"
+	"crosspatch/mcptt/internal/sipstack"
+)
+
+// device is one signed-in client.
+type device struct {
+	server  *Server
+	id      mcptt.EndpointID
+	account *Account
+	log     *zap.Logger
+	expiry  *time.Timer
+	ready   chan struct{} // closed once it has been told that it is signed in
+	ctx     context.Context
+	cancel  context.CancelFunc
+	outbox  outbox
+
+	mu           sync.Mutex
+	binding      binding
+	legs         map[mcptt.Leg]*leg
+	groups       []string
+	clientID     string
+	publishID    string
+	subscription *subscription
+}
+
+func newDevice(s *Server, account *Account, b binding) *device {
+	d := &device{
+		server: s, id: mcptt.EndpointID(fmt.Sprintf("sip/%s/%d", account.Name, s.serial.Add(1))), account: account,
+		ready: make(chan struct{}), binding: b, legs: map[mcptt.Leg]*leg{},
+	}
+	d.log = s.config.Log.With(zap.String("user", account.User.ID), zap.String("device", string(d.id)))
+	d.ctx, d.cancel = context.WithCancel(context.Background())
+	return d
+}
+
+// deliver runs on the core's goroutine.
+func (d *device) deliver(notice mcptt.Notice) {
+	switch n := notice.(type) {
+	case mcptt.Affiliated:
+		d.affiliated(n.Groups)
+	case mcptt.Invite:
+		d.invite(n)
+	case mcptt.Accepted:
+		if l := d.leg(n.Leg); l != nil {
+			l.accepted <- n
+		}
+	case mcptt.Released:
+		if l := d.leg(n.Leg); l != nil {
+			l.end(released(n.Reason))
+		}
+	case mcptt.Floor:
+		if l := d.leg(n.Leg); l != nil {
+			l.floor.notify(n)
+		}
+	case mcptt.Emergency:
+		if !d.tellInCall(n) {
+			d.sendEmergency(n)
+		}
+	case mcptt.Alert:
+		d.sendAlert(n)
+	}
+}
+
+func (d *device) leg(name mcptt.Leg) *leg {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.legs[name]
+}
+
+func (d *device) currentBinding() binding {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.binding
+}
+
+func (d *device) affiliations() []string {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return slices.Clone(d.groups)
+}
+
+// flow is the way to the device now.
+func (d *device) flow() sipstack.Flow {
+	b := d.currentBinding()
+	if b.source.Transport != "UDP" && d.server.stack.Connected(b.source) {
+		return b.source
+	}
+	return b.listening
+}
+
+// newDialog prepares a request from the service to the device.
+func (d *device) newDialog(fromName string) *sipstack.Dialog {
+	b := d.currentBinding()
+	return d.server.stack.NewDialog(sipstack.Ends{
+		From: d.server.service, FromName: fromName, To: sip.Uri{User: d.account.Name, Host: d.server.config.Domain},
+		Target: b.contact, Flow: d.flow(), Local: b.local,
+	})
+}
+
+func (d *device) contact(user string, params ...string) sip.Header {
+	b := d.currentBinding()
+	return sipstack.Contact(user, netip.AddrPortFrom(b.local, d.server.Address().Port()), b.source.Transport, params...)
+}
+
+func (d *device) serviceHeaders() []sip.Header {
+	return append(sipstack.AcceptContact(),
+		sip.NewHeader("P-Asserted-Service", sipstack.Service),
+		sip.NewHeader("P-Asserted-Identity", "<"+d.server.config.Service+">"))
+}
+
+func (d *device) submit(event mcptt.Event) error { return d.server.config.Submit(event) }
+
+// locate passes on a position that came with a request.
+func (d *device) locate(where *mcptt.Location) {
+	if where != nil {
+		_ = d.submit(mcptt.Locate{Endpoint: d.id, Location: *where}) // refused only once signed out
+	}
+}
+
+// wantsPlainBody is how a plain SIP phone turns down MCPTT's bodies.
+func wantsPlainBody(response *sip.Response) bool {
+	return slices.Contains([]int{400, 415, 488, 500}, response.StatusCode)
+}

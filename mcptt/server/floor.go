@@ -1,0 +1,178 @@
+package server
+
+import (
+	"errors"
+	"math/rand/v2"
+	"net"
+	"net/netip"
+	"sync"
+	"time"
+
+	"crosspatch/mcptt"
+	"crosspatch/mcptt/internal/floormsg"
+	"crosspatch/mcptt/internal/session"
+)
+
+// tailWait lets a talker's last packets, which travel to another port, arrive before the Release takes effect.
+const tailWait = 40 * time.Millisecond
+
+// floorPort is a leg's floor control stream.
+type floorPort struct {
+	leg    *leg
+	socket *net.UDPConn
+	ssrc   uint32
+	reader sync.WaitGroup
+
+	mu        sync.Mutex
+	peer      session.Floor
+	alsoFrom  netip.Addr
+	ceiling   uint8 // the negotiated mc_priority, or 0
+	opened    bool
+	held      []mcptt.Floor
+	talking   bool
+	trackInfo []byte
+}
+
+func newFloorPort(l *leg, socket *net.UDPConn) *floorPort {
+	return &floorPort{leg: l, socket: socket, ssrc: rand.Uint32()}
+}
+
+func (p *floorPort) close() {
+	p.mu.Lock()
+	p.opened = true // so that a late open starts no reader
+	p.mu.Unlock()
+	_ = p.socket.Close()
+	p.reader.Wait()
+}
+
+func (p *floorPort) connect(peer session.Floor, alsoFrom netip.Addr, ceiling uint8) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.peer, p.alsoFrom, p.ceiling = peer, alsoFrom, ceiling
+}
+
+// open sends the messages that were held until the client could know our port, and starts reading. What an eager
+// client has sent meanwhile is waiting in the socket.
+func (p *floorPort) open() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.opened {
+		return
+	}
+	p.opened = true
+	p.reader.Go(p.read)
+	for _, n := range p.held {
+		p.sendNotice(n)
+	}
+	p.held = nil
+}
+
+func (p *floorPort) notify(n mcptt.Floor) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	switch n.Kind {
+	case mcptt.FloorGranted, mcptt.FloorTaken, mcptt.FloorIdle:
+		p.talking = n.Kind == mcptt.FloorGranted
+	}
+	if p.opened {
+		p.sendNotice(n)
+	} else {
+		p.held = append(p.held, n)
+	}
+}
+
+// sendNotice takes a client that does not offer queueing for one of Release 13. That is the only sign such clients
+// give, and they drop any message with a later field in it.
+func (p *floorPort) sendNotice(n mcptt.Floor) {
+	m := floormsg.FromNotice(n, floormsg.Style{Queueing: p.peer.Queueing, Minimal: !p.peer.Queueing, AudioSSRC: p.leg.audio.SSRC()})
+	m.TrackInfo = p.trackInfo
+	p.send(m)
+}
+
+func (p *floorPort) send(m floormsg.Message) {
+	if !p.peer.Address.IsValid() {
+		return // a plain SIP phone, which only listens
+	}
+	m.SSRC = p.ssrc
+	if p.peer.SSRC != nil {
+		m.SSRC = *p.peer.SSRC
+	}
+	if _, err := p.socket.WriteToUDPAddrPort(m.Marshal(), p.peer.Address); err != nil && !errors.Is(err, net.ErrClosed) {
+		p.discard("unsendable")
+	}
+}
+
+// bid keeps a request under the negotiated ceiling. With none negotiated, the user's own priority applies.
+func (p *floorPort) bid(wanted *uint8) mcptt.Bid {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.ceiling == 0 {
+		return mcptt.Bid{}
+	}
+	if wanted == nil {
+		wanted = &p.leg.device.account.User.Priority
+	}
+	return mcptt.Bid{Priority: new(min(*wanted, p.ceiling))}
+}
+
+func (p *floorPort) discard(reason string) { p.leg.device.server.config.Discard("floor", reason) }
+
+func (p *floorPort) read() {
+	buffer := make([]byte, 1500)
+	for {
+		n, from, err := p.socket.ReadFromUDPAddrPort(buffer)
+		if errors.Is(err, net.ErrClosed) {
+			return
+		}
+		if err != nil || n == 0 {
+			continue
+		}
+		if !p.isPeer(from) {
+			p.discard("stranger")
+			continue
+		}
+		messages, err := floormsg.Parse(buffer[:n])
+		if err != nil {
+			p.discard("malformed")
+		}
+		for _, m := range messages {
+			p.receive(m)
+		}
+	}
+}
+
+func (p *floorPort) isPeer(from netip.AddrPort) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	ip := from.Addr().Unmap()
+	return from.Port() == p.peer.Address.Port() && (ip == p.peer.Address.Addr() || ip == p.alsoFrom)
+}
+
+func (p *floorPort) receive(m floormsg.Message) {
+	p.mu.Lock()
+	if m.TrackInfo != nil {
+		p.trackInfo = m.TrackInfo
+	}
+	if m.WantAck {
+		p.send(m.Acknowledge(floormsg.FromController))
+	}
+	talking := p.talking
+	p.mu.Unlock()
+
+	// The core refuses these only when the leg has just ended, and then there is nobody to tell.
+	switch d, name := p.leg.device, p.leg.name; m.Type {
+	case floormsg.Request:
+		d.locate(m.Location)
+		_ = d.submit(mcptt.RequestFloor{Leg: name, Bid: p.bid(m.Priority)})
+	case floormsg.Release:
+		if talking {
+			time.Sleep(tailWait)
+		}
+		_ = d.submit(mcptt.ReleaseFloor{Leg: name})
+	case floormsg.PositionRequest:
+		_ = d.submit(mcptt.AskPosition{Leg: name})
+	case floormsg.Ack:
+	default:
+		p.discard("unsupported")
+	}
+}

@@ -1,0 +1,60 @@
+package server
+
+import (
+	"context"
+	"sync"
+	"time"
+)
+
+// orderWait is how long a request waits for the answer to the one before it.
+const orderWait = 300 * time.Millisecond
+
+// outbox keeps a device's requests in order, without letting an unanswered one hold up an emergency. A request ends
+// the repeats of any earlier one on the same subject, so an old cancellation never arrives after a new alert. That also
+// bounds the outbox: there is one live request a subject.
+type outbox struct {
+	mu       sync.Mutex
+	previous chan struct{} // closed when the next may go
+	live     map[string]*letter
+}
+
+type letter struct{ abandon context.CancelFunc }
+
+// post never blocks.
+func (d *device) post(subject string, send func(context.Context)) {
+	o := &d.outbox
+	ctx, abandon := context.WithCancel(d.ctx)
+	this, next := &letter{abandon}, make(chan struct{})
+	o.mu.Lock()
+	if o.live == nil {
+		o.live, o.previous = map[string]*letter{}, d.ready
+	}
+	turn, older := o.previous, o.live[subject]
+	o.previous, o.live[subject] = next, this
+	o.mu.Unlock()
+
+	d.server.stack.Go(func() {
+		defer o.forget(subject, this)
+		letNextGo := sync.OnceFunc(func() { close(next) })
+		defer letNextGo()
+		select {
+		case <-turn:
+		case <-d.ctx.Done():
+		case <-d.server.stack.Closing():
+		}
+		if older != nil {
+			older.abandon()
+		}
+		defer time.AfterFunc(orderWait, letNextGo).Stop()
+		send(ctx)
+	})
+}
+
+func (o *outbox) forget(subject string, done *letter) {
+	done.abandon()
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.live[subject] == done {
+		delete(o.live, subject)
+	}
+}

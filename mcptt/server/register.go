@@ -1,0 +1,153 @@
+package server
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+	"go.uber.org/zap"
+
+	"crosspatch/mcptt"
+	"crosspatch/mcptt/internal/sipstack"
+	"crosspatch/mcptt/internal/udpport"
+)
+
+const (
+	longestLifetime = time.Hour
+	// maxDevices bounds what a client that keeps changing its address leaves behind. The oldest makes way.
+	maxDevices = 16
+)
+
+// binding is where a device is to be reached.
+type binding struct {
+	contact sip.Uri
+	callID  string
+	source  sipstack.Flow
+	// listening is the address in its Contact, if that is on the host it signed in from. Otherwise it is source.
+	listening sipstack.Flow
+	local     netip.Addr // our address, as it reaches it
+	until     time.Time
+}
+
+func (s *Server) register(in *sipstack.Incoming) {
+	account := s.accounts[in.To().Address.User]
+	if !s.authenticate(in, account) {
+		return
+	}
+	var ready func()
+	switch contact := in.Contact(); {
+	case contact == nil:
+	case contact.Address.Wildcard:
+		for _, d := range s.devicesOf(account) {
+			d.signOut("signed out")
+		}
+	default:
+		var err error
+		if ready, err = s.bind(account, s.bindingOf(in, contact)); err != nil {
+			s.refuse(in, err)
+			return
+		}
+	}
+	headers := []sip.Header{sip.NewHeader("P-Associated-URI", fmt.Sprintf("<sip:%s@%s>", account.Name, s.config.Domain))}
+	// The newest goes first: some clients read only one.
+	for _, d := range slices.Backward(s.devicesOf(account)) {
+		b := d.currentBinding()
+		left := time.Until(b.until).Round(time.Second) / time.Second
+		headers = append(headers, sip.NewHeader("Contact", fmt.Sprintf("<%s>;expires=%d", b.contact.String(), left)))
+	}
+	in.Respond(200, headers...)
+	if ready != nil {
+		ready()
+	}
+}
+
+func (s *Server) bindingOf(in *sipstack.Incoming, contact *sip.ContactHeader) binding {
+	lifetime := sipstack.Lifetime(contact.Params.GetOr("expires", sipstack.Header(in.Request, "Expires")), longestLifetime)
+	b := binding{
+		contact: contact.Address, callID: in.CallID().Value(), source: in.Flow, listening: in.Flow,
+		local: udpport.Toward(s.Address().Addr(), in.Flow.Remote.Addr()), until: time.Now().Add(min(lifetime, longestLifetime)),
+	}
+	if host, err := netip.ParseAddr(contact.Address.Host); err == nil && host == in.Flow.Remote.Addr() {
+		if in.Flow.Transport != "UDP" || !in.Via().Params.Has("rport") {
+			b.listening.Remote = netip.AddrPortFrom(host, uint16(cmp.Or(contact.Address.Port, sip.DefaultUdpPort)))
+		}
+	}
+	return b
+}
+
+// bind adds, refreshes or removes a device. A new device is sent nothing until ready is called.
+func (s *Server) bind(account *Account, b binding) (ready func(), err error) {
+	old := s.findDevice(account, func(other binding) bool {
+		// Two phones behind different NATs can have the same Contact, so it alone does not tell.
+		sameHost := other.source.Remote.Addr() == b.source.Remote.Addr()
+		return other.source == b.source || other.contact.Addr() == b.contact.Addr() && (sameHost || other.callID == b.callID)
+	})
+	lasts := time.Until(b.until) > 0
+	var groups []string
+	if old != nil {
+		if lasts && old.refresh(b) {
+			return nil, nil
+		}
+		groups = old.affiliations()
+		old.signOut("signed out")
+	}
+	if !lasts {
+		return nil, nil
+	}
+	d, err := s.signIn(account, b)
+	if err != nil {
+		return nil, err
+	}
+	if len(groups) > 0 {
+		// If the two lists together are over the limit, the automatic ones stand.
+		_ = s.config.Submit(mcptt.Affiliate{Endpoint: d.id, Groups: append(groups, account.User.AutoAffiliate...)})
+	}
+	return func() { close(d.ready) }, nil
+}
+
+// refresh reports false for a new Call-ID: the client has restarted and forgotten its calls, so it signs in afresh
+// and is invited back into them.
+func (d *device) refresh(b binding) bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.binding.callID != b.callID || !d.expiry.Reset(time.Until(b.until)) {
+		return false
+	}
+	d.binding = b
+	return true
+}
+
+func (s *Server) signIn(account *Account, b binding) (*device, error) {
+	if others := s.devicesOf(account); len(others) >= maxDevices {
+		others[0].signOut("too many devices")
+	}
+	d := newDevice(s, account, b)
+	s.mu.Lock()
+	s.devices[d.id], s.byUser[account] = d, append(s.byUser[account], d)
+	d.expiry = time.AfterFunc(time.Until(b.until), func() { s.stack.Go(func() { d.signOut("registration expired") }) })
+	s.mu.Unlock()
+	if err := s.config.Submit(mcptt.SignIn{Endpoint: d.id, User: account.User.ID}); err != nil {
+		d.signOut(err.Error())
+		return nil, err
+	}
+	d.log.Info("signed in", zap.Stringer("from", b.source.Remote), zap.String("transport", b.source.Transport))
+	return d, nil
+}
+
+func (d *device) signOut(reason string) {
+	s := d.server
+	// The core releases the device's legs, so it must still be found while this runs.
+	if s.config.Submit(mcptt.SignOut{Endpoint: d.id}) == nil {
+		d.log.Info("signed out", zap.String("reason", reason))
+	}
+	s.mu.Lock()
+	d.expiry.Stop()
+	delete(s.devices, d.id)
+	s.byUser[d.account] = slices.DeleteFunc(s.byUser[d.account], func(other *device) bool { return other == d })
+	s.mu.Unlock()
+	d.forgetSubscription()
+	d.cancel()
+}

@@ -1,0 +1,156 @@
+// Package server puts the MCPTT core on the network: SIP by TS 24.379, and floor control by TS 24.380.
+package server
+
+import (
+	"context"
+	"crypto/rand"
+	"net"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+
+	"github.com/emiago/sipgo/sip"
+	"go.uber.org/zap"
+
+	"crosspatch/mcptt"
+	"crosspatch/mcptt/internal/sipstack"
+	"crosspatch/mcptt/internal/udpport"
+	"crosspatch/mcptt/rtpmap"
+)
+
+// Config is what a server needs.
+type Config struct {
+	Listen netip.AddrPort
+	Domain string
+	// Service is the public service identity that clients address, a SIP URI.
+	Service string
+	// FirstMediaPort and LastMediaPort bound the ports for voice and floor control. Zero lets the system pick.
+	FirstMediaPort, LastMediaPort uint16
+	Accounts                      []Account
+
+	// Submit hands an event to the core. It returns the core's refusal, once the resulting actions are delivered.
+	Submit func(mcptt.Event) error
+	Media  Media
+	Log    *zap.Logger
+	// Discard is told of each packet that is dropped: its protocol ("sip" or "floor") and a short fixed reason.
+	Discard func(protocol, reason string)
+}
+
+// Account lets a user sign in.
+type Account struct {
+	// Name is the user part of the SIP identity, and the digest user name.
+	Name     string
+	Password string
+	User     mcptt.User
+}
+
+// Media carries the voice of the server's legs.
+type Media interface {
+	// Offer lists the formats to offer on a group, best first.
+	Offer(group string) []rtpmap.Format
+	// Open takes over a leg's voice socket.
+	Open(leg mcptt.Leg, socket *net.UDPConn) Audio
+}
+
+// Audio is one leg's voice.
+type Audio interface {
+	// Connect picks the format to send from those that the peer takes, and starts the flow. Voice is accepted only
+	// from the peer's address, or from its port at alsoFrom. It reports false, and changes nothing, if no format suits.
+	Connect(peer netip.AddrPort, alsoFrom netip.Addr, formats []rtpmap.Format) (rtpmap.Format, bool)
+	// SSRC identifies the voice that the leg is sent.
+	SSRC() uint32
+	// Close closes the socket.
+	Close()
+}
+
+// Server is an MCPTT server's SIP and floor control.
+type Server struct {
+	config   Config
+	service  sip.Uri
+	accounts map[string]*Account
+	stack    *sipstack.Stack
+	ports    *udpport.Pool
+	nonceKey string
+	serial   atomic.Uint64
+	legs     atomic.Int64
+	legEnded chan struct{}
+
+	mu       sync.Mutex
+	devices  map[mcptt.EndpointID]*device
+	byUser   map[*Account][]*device
+	inDialog map[sipstack.DialogID]func(*sipstack.Incoming)
+}
+
+// Listen claims the SIP address. Nothing is answered until [Server.Serve].
+func Listen(config Config) (*Server, error) {
+	service, err := sipstack.ParseURI(config.Service)
+	if err != nil {
+		return nil, err
+	}
+	stack, err := sipstack.Listen(config.Listen)
+	if err != nil {
+		return nil, err
+	}
+	s := &Server{
+		config: config, service: service, stack: stack, nonceKey: rand.Text(),
+		ports:    &udpport.Pool{Address: config.Listen.Addr(), First: config.FirstMediaPort, Last: config.LastMediaPort},
+		legEnded: make(chan struct{}, 1),
+		accounts: map[string]*Account{}, devices: map[mcptt.EndpointID]*device{}, byUser: map[*Account][]*device{},
+		inDialog: map[sipstack.DialogID]func(*sipstack.Incoming){},
+	}
+	for _, account := range config.Accounts {
+		s.accounts[account.Name] = &account
+	}
+	return s, nil
+}
+
+// Serve starts answering, and returns.
+func (s *Server) Serve() { s.stack.Serve(handler{s}) }
+
+// Address is the bound SIP address.
+func (s *Server) Address() netip.AddrPort { return s.stack.Address() }
+
+// Devices is how many devices are signed in.
+func (s *Server) Devices() int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return len(s.devices)
+}
+
+// Deliver carries out an action of the core for one of the server's devices. It never blocks.
+func (s *Server) Deliver(action mcptt.Action) {
+	s.mu.Lock()
+	d := s.devices[action.To]
+	s.mu.Unlock()
+	if d != nil {
+		d.deliver(action.Notice)
+	}
+}
+
+// Close waits, no longer than ctx, for the legs that the core has released to hang up. Then it drops everything.
+func (s *Server) Close(ctx context.Context) {
+	for s.legs.Load() > 0 && ctx.Err() == nil {
+		select {
+		case <-s.legEnded:
+		case <-ctx.Done():
+		}
+	}
+	s.stack.Close()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, d := range s.devices {
+		d.expiry.Stop()
+	}
+}
+
+// route sends the requests inside a dialog to a handler, until the returned function is called.
+func (s *Server) route(id sipstack.DialogID, handle func(*sipstack.Incoming)) (forget func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.inDialog[id] = handle
+	return func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		delete(s.inDialog, id)
+	}
+}
