@@ -1,0 +1,141 @@
+// Package sim plays the far end of a radio link, on real sockets and with the same bytes as the equipment.
+package sim
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"slices"
+	"sync"
+	"time"
+
+	"crosspatch/lmr"
+)
+
+const (
+	heardLimit = 64
+	// frameLimit is ten minutes of speech.
+	frameLimit = 30000
+)
+
+// Spurt is one transmission that a Radio heard.
+type Spurt struct {
+	// Talk is as last known.
+	Talk  lmr.Talk
+	Codec lmr.Codec
+	// Frames holds an empty frame for each that was lost, and at most the first ten minutes.
+	Frames     [][]byte
+	Start, End time.Time
+	// Lost is set when the protocol's own ending never came.
+	Lost bool
+}
+
+// Radio is a simulated far end. Its methods are safe for concurrent use.
+type Radio struct {
+	link        lmr.Link
+	heard       chan Spurt
+	transmitter chan struct{} // holds a token during a transmission
+	closed      chan struct{}
+	closing     sync.Once
+
+	mu      sync.Mutex
+	health  lmr.Health
+	changed chan struct{} // closed and replaced at each Health
+	hearing *Spurt
+}
+
+// Open starts a far end. The settings are its own: a DFSI station, for example, faces a gateway that is a host.
+func Open(settings lmr.Settings) (*Radio, error) {
+	r := &Radio{
+		heard: make(chan Spurt, heardLimit), transmitter: make(chan struct{}, 1),
+		closed: make(chan struct{}), changed: make(chan struct{}),
+	}
+	link, err := settings.Open(ear{r})
+	if err != nil {
+		return nil, err
+	}
+	r.link = link
+	return r, nil
+}
+
+// Traits reports what the radio can carry.
+func (r *Radio) Traits() lmr.Traits { return r.link.Traits() }
+
+// WaitUp returns once the link is up.
+func (r *Radio) WaitUp(ctx context.Context) error {
+	for {
+		r.mu.Lock()
+		health, changed := r.health, r.changed
+		r.mu.Unlock()
+		if health.Up {
+			return nil
+		}
+		select {
+		case <-changed:
+		case <-r.closed:
+			return net.ErrClosed
+		case <-ctx.Done():
+			return fmt.Errorf("the link is down (%s): %w", health.Detail, ctx.Err())
+		}
+	}
+}
+
+// Heard yields each finished spurt. It keeps the latest 64, and is closed by Close.
+func (r *Radio) Heard() <-chan Spurt { return r.heard }
+
+// Keyed reports whether the gateway is transmitting voice to the radio now.
+func (r *Radio) Keyed() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.hearing != nil
+}
+
+// Close unkeys the radio and frees its ports.
+func (r *Radio) Close() (err error) {
+	r.closing.Do(func() {
+		close(r.closed)
+		err = r.link.Close()
+		close(r.heard)
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.health = lmr.Health{}
+	})
+	return err
+}
+
+// ear keeps the methods of [lmr.Receiver] out of the Radio's own.
+type ear struct{ *Radio }
+
+func (e ear) Receive(message lmr.Message) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	switch message := message.(type) {
+	case lmr.Health:
+		e.health = message
+		close(e.changed)
+		e.changed = make(chan struct{})
+	case lmr.TalkStart:
+		e.hearing = &Spurt{Talk: message.Talk, Start: time.Now()}
+	case lmr.TalkUpdate:
+		e.hearing.Talk = message.Talk
+	case lmr.TalkEnd:
+		e.hearing.End, e.hearing.Lost = time.Now(), message.Lost
+		if len(e.heard) == heardLimit {
+			select {
+			case <-e.heard:
+			default:
+			}
+		}
+		e.heard <- *e.hearing
+		e.hearing = nil
+	}
+}
+
+func (e ear) ReceiveFrame(frame lmr.Frame) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if len(e.hearing.Frames) < frameLimit {
+		e.hearing.Codec = frame.Codec
+		e.hearing.Frames = append(e.hearing.Frames, slices.Clone(frame.Data))
+	}
+}

@@ -1,0 +1,120 @@
+package sim
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"net"
+	"time"
+
+	"crosspatch/lmr"
+	"crosspatch/lmr/internal/p25"
+	"crosspatch/lmr/internal/udplink"
+)
+
+// Transmission is one press of a radio's talk button.
+type Transmission struct {
+	// Talk with Encrypted set sends an AES sync word, and the frames as they are.
+	Talk lmr.Talk
+	// Frames are in the codec of the radio's traits.
+	Frames [][]byte
+	// Position is sent on DFSI as a Motorola GPS word in every second LDU1. Other links cannot carry it.
+	Position *lmr.Location
+	// NoTerminator stops without the protocol's ending, as a radio does that drives out of range.
+	NoTerminator bool
+	// Burst is how many frames are sent together; dvmbridge sends 9. Zero means 1.
+	Burst int
+}
+
+// Transmit sends in real time and returns when it has finished. A cancelled context unkeys. Transmissions take turns.
+func (r *Radio) Transmit(ctx context.Context, t Transmission) error {
+	if t.Talk.Encrypted && !r.Traits().Ciphertext {
+		return errors.New("the link cannot carry encrypted voice")
+	}
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	select {
+	case r.transmitter <- struct{}{}:
+		defer func() { <-r.transmitter }()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	if err := r.speak(ctx, t); err != nil {
+		_ = r.link.Send(lmr.TalkEnd{Talkgroup: t.Talk.Talkgroup}) // the first failure is the one to tell
+		return err
+	}
+	if t.NoTerminator {
+		return r.misbehave(func(now time.Time, machine udplink.Machine) error {
+			machine.Abandon(now)
+			return nil
+		})
+	}
+	return r.link.Send(lmr.TalkEnd{Talkgroup: t.Talk.Talkgroup})
+}
+
+func (r *Radio) speak(ctx context.Context, t Transmission) error {
+	if err := r.link.Send(lmr.TalkStart{Talk: t.Talk}); err != nil {
+		return err
+	}
+	if t.Position != nil {
+		if err := r.locate(*t.Position); err != nil {
+			return err
+		}
+	}
+	codec, start := r.Traits().Codec, time.Now()
+	due := func(index int) time.Time { return start.Add(time.Duration(index) * codec.FrameDuration()) }
+	for index, data := range t.Frames {
+		if err := r.waitUntil(ctx, due(index-index%max(t.Burst, 1))); err != nil {
+			return err
+		}
+		frame := lmr.Frame{Talkgroup: t.Talk.Talkgroup, Codec: codec, Data: data}
+		if t.Talk.Encrypted {
+			frame.Cipher = aesCipher(index)
+		}
+		if err := r.link.SendFrame(frame); err != nil {
+			return err
+		}
+	}
+	return r.waitUntil(ctx, due(len(t.Frames)))
+}
+
+func (r *Radio) waitUntil(ctx context.Context, when time.Time) error {
+	select {
+	case <-time.After(time.Until(when)):
+		return ctx.Err()
+	case <-r.closed:
+		return net.ErrClosed
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (r *Radio) locate(position lmr.Location) error {
+	return r.misbehave(func(_ time.Time, machine udplink.Machine) error {
+		if locator, ok := machine.(interface{ Locate(lmr.Location) error }); ok {
+			return locator.Locate(position)
+		}
+		return nil
+	})
+}
+
+// misbehave reaches what a radio does and a gateway never would.
+func (r *Radio) misbehave(action func(time.Time, udplink.Machine) error) error {
+	link, ok := r.link.(*udplink.Link)
+	if !ok {
+		return errors.New("this kind of link cannot simulate a position or a lost terminator")
+	}
+	return link.Do(action)
+}
+
+// aesCipher dresses a frame as AES-256 under key 1. Each LDU2 announces the indicator of the next superframe.
+func aesCipher(index int) lmr.Cipher {
+	sync := func(superframe int) p25.Sync {
+		word := p25.Sync{9: p25.AlgorithmAES, 11: 1}
+		binary.BigEndian.PutUint64(word[:], uint64(superframe+1)*0x9E3779B97F4A7C15)
+		return word
+	}
+	superframe, slot := index/p25.Superframe, index%p25.Superframe
+	return lmr.Cipher{Encrypted: true, Slot: uint8(slot), Side: sync(superframe + 1).Side(slot), Sync: sync(superframe)}
+}
