@@ -19,6 +19,9 @@ const (
 	PCMU  Codec = "pcmu"   // G.711 mu-law, 160 bytes
 	PCMA  Codec = "pcma"   // G.711 A-law, 160 bytes
 	PCM   Codec = "pcm"    // 8 kHz, 16-bit little-endian, 320 bytes
+	IMBE  Codec = "imbe"   // P25 phase 1: vectors u0 to u7 in 11 bytes, without error correction
+	G722  Codec = "g722"   // 64 kbit/s, 160 bytes
+	Opus  Codec = "opus"   // one packet, decoded as 16 kHz mono
 )
 
 const (
@@ -61,6 +64,9 @@ var specs = map[Codec]*codecSpec{
 	PCMU:  &pcmuSpec,
 	PCMA:  &pcmaSpec,
 	PCM:   &pcmSpec,
+	IMBE:  &imbeSpec,
+	G722:  &g722Spec,
+	Opus:  &opusSpec,
 }
 
 var unknownSpec codecSpec

@@ -76,10 +76,13 @@ func parseModeSet(list string) (set uint16, ok bool) {
 // SDP returns the parts of the format's rtpmap, and its fmtp parameters, which may be empty.
 func (f Format) SDP() (name string, clockRate, channels int, fmtp string) {
 	spec := f.Codec.spec()
-	if f.Codec == AMRWB {
-		fmtp = f.amrwbParameters()
+	switch f.Codec {
+	case AMRWB:
+		return spec.rtpName, spec.clockRate, 1, f.amrwbParameters()
+	case Opus: // RFC 7587 section 7 fixes the channels at two, whatever is sent
+		return spec.rtpName, spec.clockRate, 2, "maxplaybackrate=16000; sprop-maxcapturerate=16000"
 	}
-	return spec.rtpName, spec.clockRate, 1, fmtp
+	return spec.rtpName, spec.clockRate, 1, ""
 }
 
 func (f Format) amrwbParameters() string {

@@ -20,6 +20,9 @@ var formatExamples = []struct {
 	{"PCMU", 8000, "", Format{Codec: PCMU}, 160},
 	{"pcma", 8000, "octet-align=1", Format{Codec: PCMA}, 160},
 	{"L16", 8000, "", Format{Codec: PCM}, 160},
+	{"G722", 8000, "", Format{Codec: G722}, 160},
+	{"OPUS", 48000, "stereo=1; useinbandfec=1", Format{Codec: Opus}, 960},
+	{"X-IMBE", 8000, "", Format{Codec: IMBE}, 160},
 	{name: "AMR-WB", clockRate: 16000, fmtp: "octet-align=1; crc=1"},
 	{name: "AMR-WB", clockRate: 16000, fmtp: "robust-sorting=1"},
 	{name: "AMR-WB", clockRate: 16000, fmtp: "interleaving=30"},
@@ -45,6 +48,9 @@ func TestSDP(t *testing.T) {
 	name, clockRate, channels, fmtp := Format{Codec: AMRWB, OctetAlign: true, ModeSet: 0b100000101}.SDP()
 	if name != "AMR-WB" || clockRate != 16000 || channels != 1 || fmtp != "octet-align=1; mode-set=0,2,8" {
 		t.Errorf("got %s/%d/%d %q", name, clockRate, channels, fmtp)
+	}
+	if name, clockRate, channels, _ = (Format{Codec: Opus}).SDP(); name != "opus" || clockRate != 48000 || channels != 2 {
+		t.Errorf("got %s/%d/%d", name, clockRate, channels)
 	}
 }
 

@@ -3,6 +3,7 @@ package transcode
 import (
 	"errors"
 	"fmt"
+	"slices"
 )
 
 // maxPacketFrames bounds the work and the memory that one packet can ask for.
@@ -10,12 +11,16 @@ const maxPacketFrames = 50
 
 // Pack appends to dst the RTP payload that carries the frames. An empty or malformed
 // frame keeps its place in time: it is marked as lost if the format can say so, and is otherwise silence.
+// Opus frames of unlike modes cannot share a packet, so send Opus from another encoder one frame at a time.
 func (f Format) Pack(dst []byte, frames ...[]byte) []byte {
 	if len(frames) == 0 {
 		return dst
 	}
-	if f.Codec == AMRWB {
+	switch f.Codec {
+	case AMRWB:
 		return packAMRWB(dst, frames, f.OctetAlign)
+	case Opus:
+		return packOpus(dst, frames)
 	}
 	spec, start := f.Codec.spec(), len(dst)
 	for _, frame := range frames {
@@ -45,6 +50,7 @@ type Unpacker struct {
 	storage     []byte // what frames point into
 	remainder   []byte // the start of a frame that the next payload completes
 	modeRequest int
+	opus        *opusRecoder // made when first needed
 }
 
 // NewUnpacker returns an Unpacker for payloads of the format.
@@ -53,7 +59,7 @@ func NewUnpacker(format Format) *Unpacker {
 }
 
 // Unpack returns the frames that the payload completes, each one FrameDuration long. They are copies,
-// valid until the next call. Sample-based formats such as G.711 may come in packets of any length, so a
+// valid until the next call. G.711, G.722, PCM and Opus may come in packets of any length, so a
 // payload can complete no frame and leave a remainder. A malformed payload yields nothing and changes nothing.
 func (u *Unpacker) Unpack(payload []byte) (frames [][]byte, err error) {
 	u.frames, u.storage = u.frames[:0], u.storage[:0]
@@ -64,8 +70,12 @@ func (u *Unpacker) Unpack(payload []byte) (frames [][]byte, err error) {
 		err = errors.New("it is empty")
 	case u.format.Codec == AMRWB:
 		err = u.unpackAMRWB(payload)
+	case u.format.Codec == Opus:
+		err = u.unpackOpus(payload)
+	case u.format.Codec == IMBE && len(payload)%u.spec.frameBytes != 0:
+		err = fmt.Errorf("it has %d bytes, want a multiple of %d", len(payload), u.spec.frameBytes)
 	default:
-		err = u.unpackSamples(payload)
+		err = u.unpackBackToBack(payload)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s payload: %w", u.format.Codec, err)
@@ -73,7 +83,14 @@ func (u *Unpacker) Unpack(payload []byte) (frames [][]byte, err error) {
 	return u.frames, nil
 }
 
-func (u *Unpacker) unpackSamples(payload []byte) error {
+// keep adds a copy of frame to the result.
+func (u *Unpacker) keep(frame []byte) {
+	start := len(u.storage)
+	u.storage = append(u.storage, frame...)
+	u.frames = append(u.frames, slices.Clip(u.storage[start:]))
+}
+
+func (u *Unpacker) unpackBackToBack(payload []byte) error {
 	size := u.spec.frameBytes
 	if len(payload) > maxPacketFrames*size {
 		return fmt.Errorf("it has %d bytes, want at most %d", len(payload), maxPacketFrames*size)
@@ -94,7 +111,12 @@ func (u *Unpacker) unpackSamples(payload []byte) error {
 }
 
 // Reset drops the remainder of a frame. Call it after a gap in the stream. The mode request stands.
-func (u *Unpacker) Reset() { u.remainder = u.remainder[:0] }
+func (u *Unpacker) Reset() {
+	u.remainder = u.remainder[:0]
+	if u.opus != nil {
+		u.opus.reset()
+	}
+}
 
 // ModeRequest returns the AMR-WB mode that the peer's latest packet asks us to send, if it asks for one.
 // A request outside the format's ModeSet is ignored, as RFC 4867 section 4.3.1 requires.

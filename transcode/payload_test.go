@@ -22,7 +22,7 @@ func unpackAll(t *testing.T, format Format, payloads [][]byte) (all [][]byte) {
 }
 
 func TestSamplePacketsOfAnyLengthAreReframed(t *testing.T) {
-	for _, codec := range []Codec{PCMU, PCMA, PCM} {
+	for _, codec := range []Codec{PCMU, PCMA, PCM, G722} {
 		format := Format{Codec: codec}
 		want := encodeAll(t, codec, EncoderOptions{}, vowel(narrowband, 1920))
 		for _, size := range []int{2, 80, 160, 240, 480, 1000} {
@@ -32,6 +32,16 @@ func TestSamplePacketsOfAnyLengthAreReframed(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestSeveralFramesShareAPacket(t *testing.T) {
+	eachCodec(t, func(t *testing.T, codec Codec) {
+		format := Format{Codec: codec}
+		want := encodeAll(t, codec, EncoderOptions{}, vowel(codec.SampleRate(), 1600))[1:4]
+		if got := unpackAll(t, format, [][]byte{format.Pack(nil, want...)}); !equalFrames(got, want) {
+			t.Errorf("got\n%x, want\n%x", got, want)
+		}
+	})
 }
 
 func TestResetDropsTheRemainder(t *testing.T) {
@@ -61,6 +71,9 @@ var malformedPayloads = []struct {
 	{"over a second", Format{Codec: PCMA}, make([]byte, 8001)},
 	{"half a sample", Format{Codec: PCM}, make([]byte, 3)},
 	{"unknown codec", Format{}, []byte{1}},
+	{"part of a frame", Format{Codec: IMBE}, make([]byte, 12)},
+	{"no frames", Format{Codec: Opus}, []byte{0x4b, 0}},
+	{"cut short", Format{Codec: Opus}, []byte{0x4a, 200, 1}},
 	{"no table", Format{Codec: AMRWB, OctetAlign: true}, []byte{0xf0}},
 	{"cut short", Format{Codec: AMRWB, OctetAlign: true}, []byte{0xf0, 0x44, 1, 2}},
 	{"too long", Format{Codec: AMRWB, OctetAlign: true}, []byte{0xf0, 0x7c, 0}},

@@ -11,6 +11,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/ebitengine/purego"
 )
 
 // The clips are split so that a figure can be given for speakers nothing was tuned on.
@@ -177,4 +179,17 @@ func Run(tb testing.TB, debianPackage, program string, args ...string) []byte {
 		tb.Fatalf("%s: %v\n%s", program, err, stderr.String())
 	}
 	return out
+}
+
+// Bind loads a third party's C library, which comes in the named Debian package,
+// and points each function variable at the symbol that it is keyed by.
+func Bind(tb testing.TB, debianPackage, library string, functions map[string]any) {
+	tb.Helper()
+	handle, err := purego.Dlopen(library, purego.RTLD_NOW|purego.RTLD_LOCAL)
+	if err != nil {
+		Unavailable(tb, "this test needs Debian's %s: %v", debianPackage, err)
+	}
+	for symbol, function := range functions {
+		purego.RegisterLibFunc(function, handle, symbol)
+	}
 }
