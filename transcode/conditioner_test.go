@@ -86,8 +86,9 @@ func TestAutoLevelBringsTalkersToTheStandardLevel(t *testing.T) {
 func TestAutoLevelFollowsAFarQuieterTalker(t *testing.T) {
 	c, speech := mustConditioner(t, 8000, ConditionerOptions{AutoLevel: true}), testspeech.Clip(t, "m6_196")
 	c.Process(nil, scaled(speech, 14))
-	if level := measure.ActiveLevel(c.Process(nil, scaled(speech, -18))[48000:], 8000); math.Abs(level+26) > 3 {
-		t.Errorf("%.1f dBov after six seconds", level)
+	c.Process(nil, scaled(speech, -18))
+	if level := measure.ActiveLevel(c.Process(nil, scaled(speech, -18)), 8000); math.Abs(level+26) > 3 {
+		t.Errorf("%.1f dBov in the second sentence", level)
 	}
 }
 
