@@ -73,8 +73,8 @@ func (f *Follower) Voice(voice Voice) {
 		f.inForce, f.upcoming = f.upcoming, f.upcoming.withoutIndicator()
 	}
 	f.readSide(voice)
-	if f.private {
-		return
+	if f.private && voice.Slot == 0 {
+		f.held = f.held[:0] // only a superframe whose own link control names a group may yet be passed on
 	}
 	f.held = append(f.held, heldFrame{voice, f.inForce})
 	switch {

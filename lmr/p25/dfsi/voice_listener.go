@@ -40,6 +40,8 @@ type listener struct {
 	position int64
 	stamp    uint32
 	expires  time.Time
+	// clocked is set once the timestamps are seen to count frames, which dvmhost's do not.
+	clocked bool
 
 	headerSymbols [p25.HeaderSymbols]byte
 	headerParts   int
@@ -152,7 +154,7 @@ func (l *listener) begin(codec lmr.Codec, block wire.Block) {
 	if l.codec != "" || codec == lmr.PCMU {
 		l.end(true)
 	}
-	l.codec, l.position = codec, 0
+	l.codec, l.position, l.clocked = codec, 0, false
 	if codec == lmr.PCMU {
 		l.buffer.Restart(0)
 		l.receiver.Receive(lmr.TalkStart{})
@@ -183,11 +185,12 @@ func (l *listener) stepsTo(block wire.Block, stamp uint32) int64 {
 	}
 	slot := int64(wire.Slot(block.Body))
 	steps := (slot+p25.Superframe-1-l.position%p25.Superframe)%p25.Superframe + 1
-	if steps > 1 && timed > 0 && (timed-steps)%p25.Superframe == 0 {
+	if timed > 0 && (timed-steps)%p25.Superframe == 0 {
+		l.clocked = true
 		return timed
 	}
 	// A jump that the clock does not explain may be another radio, keying over a lost terminator.
-	if steps > 1 && slot == 0 || steps > p25.LDUSlots {
+	if steps > 1 && (l.clocked || slot == 0) || steps > p25.LDUSlots {
 		l.buffer.Flush()
 		l.follower.Doubt()
 	}
