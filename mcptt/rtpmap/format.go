@@ -10,4 +10,6 @@ type Format struct {
 	Channels int
 	// Params is the value of the fmtp attribute.
 	Params string
+	// PacketTime is the milliseconds of speech wanted in a packet, or 0 when SDP leaves it out.
+	PacketTime int
 }

@@ -83,13 +83,15 @@ func addressOf(media *sdp.MediaDescription, connection *sdp.ConnectionInformatio
 
 func formatsOf(media *sdp.MediaDescription) []rtpmap.Format {
 	var formats []rtpmap.Format
+	ptime, _ := media.Attribute("ptime")
+	packetTime, _ := strconv.Atoi(strings.TrimSpace(ptime))
 	for _, number := range media.MediaName.Formats {
 		payloadType, err := strconv.ParseUint(number, 10, 7)
 		if err != nil {
 			continue
 		}
 		f := rtpmap.Format{PayloadType: uint8(payloadType), ClockRate: 8000, Params: attribute(media, "fmtp", number)}
-		f.Name = staticFormats[f.PayloadType]
+		f.Name, f.PacketTime = staticFormats[f.PayloadType], packetTime
 		if parts := strings.Split(attribute(media, "rtpmap", number), "/"); len(parts) > 1 {
 			f.Name = parts[0]
 			f.ClockRate, _ = strconv.Atoi(parts[1])
@@ -183,5 +185,8 @@ func (d Description) audioMedia() *sdp.MediaDescription {
 	for _, f := range d.Formats {
 		media.WithCodec(f.PayloadType, f.Name, uint32(f.ClockRate), uint16(f.Channels), f.Params)
 	}
+	if len(d.Formats) > 0 && d.Formats[0].PacketTime > 0 {
+ media.WithValueAttribute("ptime", strconv.Itoa(d.Formats[0].PacketTime))
+}
 	return media.WithPropertyAttribute("sendrecv")
 }

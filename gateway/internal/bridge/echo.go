@@ -1,0 +1,162 @@
+package bridge
+
+import (
+	"slices"
+	"sync"
+	"time"
+
+	"crosspatch/gateway/internal/monitor"
+)
+
+const (
+	// echoDelay is how long a loop may take to bring back the start of a transmission.
+	echoDelay = 1500 * time.Millisecond
+	// tailDelay is how soon after a transmission the far end's tail comes, and replayDelay a replay of the whole.
+	tailDelay   = 600 * time.Millisecond
+	replayDelay = 3 * time.Second
+	// shortSpurt is the longest that a tail lasts, and sameLength how much a replay may differ from its original.
+	shortSpurt = 1200 * time.Millisecond
+	sameLength = 400 * time.Millisecond
+	// loopGeneration is how many spurts in a row must each have been set off by the last, for a loop to be assumed.
+	loopGeneration = 4
+)
+
+// echoes finds the gateway's own transmissions coming back into one group.
+//
+// A spurt in doubt is held, not dropped: once it has outlasted whatever it seemed to echo, it is somebody talking, and
+// is played from its start. An emergency is in doubt only as the echo of an emergency.
+type echoes struct {
+	mu     sync.Mutex
+	recent []*sent
+	// talker is the lineage of the radio that last had the floor.
+	talker *lineage
+}
+
+// lineage counts how many spurts in a row led to this one. The lock of its group's echoes guards it.
+type lineage struct{ generation int }
+
+// sent is a transmission, as far as an echo could be known by it.
+type sent struct {
+	link       *link
+	unit       uint32
+	emergency  bool
+	lineage    *lineage
+	start, end time.Time // end is zero while it lasts
+}
+
+// echoCheck is a reception's standing.
+type echoCheck struct {
+	lineage
+	doubted bool
+	cause   *sent // the transmission that may have set it off
+	looping bool  // by its lineage
+	deaf    bool  // it began while the link was deaf
+}
+
+func (e *echoes) granted(r *reception) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.talker = &r.echo.lineage
+}
+
+// lineageOf is that of a spurt that is beginning. A phone's starts afresh.
+func (e *echoes) lineageOf(fromRadio bool) *lineage {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if fromRadio && e.talker != nil {
+		return e.talker
+	}
+	return &lineage{}
+}
+
+func (e *echoes) keyed(s *sent) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.recent = slices.DeleteFunc(e.recent, func(old *sent) bool { return !old.end.IsZero() && s.start.Sub(old.end) > replayDelay })
+	e.recent = append(e.recent, s)
+}
+
+func (e *echoes) change(s *sent, apply func(*sent)) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	apply(s)
+}
+
+func (s *sent) within(t time.Time, afterEnd time.Duration) bool {
+	return s.end.IsZero() || t.Sub(s.end) <= afterEnd
+}
+
+// check looks, as a spurt begins, for a transmission that may have set it off.
+func (e *echoes) check(now time.Time, r *reception) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	l := r.channel.link
+	for _, s := range slices.Backward(e.recent) {
+		chasing := now.Sub(s.start) <= echoDelay && s.within(now, 0)
+		if chasing || (s.link == l && !s.end.IsZero() && s.within(now, replayDelay)) {
+			r.echo.cause, r.echo.generation = s, s.lineage.generation+1
+			r.echo.looping = r.echo.generation >= loopGeneration
+			break
+		}
+	}
+	t := r.channel.transmitter
+	r.echo.deaf = now.Before(t.unkeyed.Add(l.DeafTime)) || (t.keyed && l.DeafWhileKeyed)
+}
+
+// finished starts the count again for a spurt that turned out to be neither an echo, a tail nor a replay.
+func (e *echoes) finished(r *reception) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if !r.resemblesCause() {
+		r.echo.generation, r.echo.looping = 0, false
+	}
+}
+
+func (r *reception) resemblesCause() bool {
+	s := r.echo.cause
+	switch {
+	case s == nil:
+		return false
+	case s.within(r.started, 0):
+		return true
+	case r.length <= shortSpurt:
+		return s.within(r.started, r.channel.link.DeafTime+tailDelay)
+	}
+	return (s.end.Sub(s.start)-r.channel.link.KeyUpDelay-r.length).Abs() <= sameLength && (r.talk.Talker == 0 || r.talk.Talker == s.unit)
+}
+
+// verdict sets whether a spurt is in doubt, and gives the reason to drop one that has ended so.
+func (e *echoes) verdict(r *reception) (reason string) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	l, t := r.channel.link, r.channel.transmitter
+	if r.echo.deaf && !r.talk.Emergency && ((t.keyed && l.DeafWhileKeyed) || r.heard.Before(t.unkeyed.Add(l.DeafTime))) {
+		reason = "deaf"
+	} else {
+		r.echo.deaf = false
+	}
+	if s := e.echoed(r); s != nil && (s.emergency || !r.talk.Emergency) && (s.end.IsZero() || r.length <= max(s.end.Sub(s.start)+sameLength, shortSpurt)) {
+		reason = "loop"
+	}
+	r.echo.doubted = reason != ""
+	if !r.speech.Ended() {
+		return ""
+	}
+	if reason == "loop" {
+		l.bridge.monitor.Report(l.Name, monitor.Loop, "the gateway's own transmission came back, and was dropped", r.fields()...)
+	}
+	return reason
+}
+
+// echoed finds the transmission that a spurt seems to be: one under the same radio's ID, or the last of a long line.
+func (e *echoes) echoed(r *reception) *sent {
+	for _, s := range e.recent {
+		if s.link == r.channel.link && s.unit != 0 && s.unit == r.talk.Talker && s.within(r.started, 0) && s.start.Before(r.heard) {
+			return s
+		}
+	}
+	if r.echo.looping {
+		return r.echo.cause
+	}
+	return nil
+}

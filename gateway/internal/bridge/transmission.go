@@ -1,0 +1,117 @@
+package bridge
+
+import (
+	"time"
+
+	"go.uber.org/zap"
+
+	"crosspatch/gateway/internal/media"
+	"crosspatch/lmr"
+	"crosspatch/mcptt"
+	"crosspatch/transcode"
+	"crosspatch/transcode/jitter"
+)
+
+// transmission is one talk spurt, or one tone, on its way to the radios. The link's lock guards it.
+type transmission struct {
+	channel   *channel
+	talk      lmr.Talk
+	speech    *jitter.Playout[lmr.Cipher]
+	lineage   *lineage
+	notBefore time.Time
+	restated  bool
+	abandoned bool
+
+	// While it is on the air.
+	sent   *sent
+	fillAt time.Time
+}
+
+// rank puts emergencies first.
+func (x *transmission) rank() int {
+	if x.talk.Emergency {
+		return 1
+	}
+	return 0
+}
+
+func (x *transmission) abandon(reason string) {
+	l := x.channel.link
+	x.abandoned = true
+	l.bridge.monitor.DropSpurt(l.Name, reason)
+	l.log.Warn("speech was not sent to the radios", zap.String("group", x.channel.leg.Group), zap.String("reason", reason))
+}
+
+// Variant is part of [media.Sink].
+func (c *channel) Variant() media.Variant {
+	l := c.link
+	return media.Variant{Codec: transcode.Codec(l.traits.Codec), Conditioning: l.Outbound, Ciphertext: l.traits.Ciphertext}
+}
+
+// Begin is part of [media.Sink].
+func (c *channel) Begin(route *mcptt.Route, encrypted bool) media.Stream {
+	talk := c.talkOf(route.Talker, route.Priority, route.Emergency)
+	talk.Encrypted = encrypted
+	_, fromRadio := c.link.bridge.links[route.Source.Endpoint]
+	c.link.mu.Lock()
+	defer c.link.mu.Unlock()
+	c.speechCarries(talk)
+	x := c.queue(talk, &c.transmitter.jitter, time.Now())
+	x.lineage = c.echoes.lineageOf(fromRadio)
+	return x
+}
+
+func (c *channel) talkOf(talker mcptt.Party, priority uint8, emergency bool) lmr.Talk {
+	l := c.link
+	return lmr.Talk{Talkgroup: c.talkgroup, Talker: l.unitOf(talker), Alias: talker.Alias, Priority: l.Priorities.FromMCPTT(priority), Emergency: emergency}
+}
+
+func (c *channel) queue(talk lmr.Talk, estimate *jitter.Estimate, notBefore time.Time) *transmission {
+	t := c.transmitter
+	x := &transmission{
+		channel: c, talk: talk, lineage: &lineage{}, notBefore: notBefore,
+		speech: jitter.NewPlayout[lmr.Cipher](estimate, c.link.traits.Codec.FrameDuration(), longestHold),
+	}
+	if len(t.waiting) >= mostWaiting*(1+x.rank()) {
+		x.abandon("transmitter_busy")
+		return x
+	}
+	t.waiting = append(t.waiting, x)
+	t.wake()
+	return x
+}
+
+// Update is part of [media.Stream].
+func (x *transmission) Update(route *mcptt.Route) {
+	c := x.channel
+	talk := c.talkOf(route.Talker, route.Priority, route.Emergency)
+	c.link.mu.Lock()
+	defer c.link.mu.Unlock()
+	if talk.Encrypted = x.talk.Encrypted; talk != x.talk {
+		x.talk, x.restated = talk, true
+		c.speechCarries(talk)
+		c.transmitter.wake()
+	}
+}
+
+// Frame is part of [media.Stream].
+func (x *transmission) Frame(frame media.Frame) {
+	l := x.channel.link
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if x.abandoned {
+		return
+	}
+	if !x.speech.Put(time.Now(), jitter.Frame[lmr.Cipher]{Data: frame.Data, Weight: frame.Weight, Extra: frame.Cipher}) {
+		l.bridge.monitor.DropPacket(string(l.endpoint), "overflow")
+	}
+	x.channel.transmitter.wake()
+}
+
+// End is part of [media.Stream].
+func (x *transmission) End() {
+	x.channel.link.mu.Lock()
+	defer x.channel.link.mu.Unlock()
+	x.speech.End()
+	x.channel.transmitter.wake()
+}

@@ -1,0 +1,189 @@
+package bridge
+
+import (
+	"slices"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"crosspatch/gateway/internal/monitor"
+	"crosspatch/lmr"
+	"crosspatch/transcode"
+	"crosspatch/transcode/jitter"
+)
+
+const (
+	// staleAfter is how long routine speech may wait for a transmitter and still be worth sending.
+	staleAfter = 45 * time.Second
+	// nearlyDone is how much of a routine transmission is let finish before an emergency.
+	nearlyDone = 700 * time.Millisecond
+)
+
+// transmitter keys a link, for one transmission at a time. A link that carries one talkgroup at a time has one for all
+// its groups. The link's lock guards all but what radioMu does.
+type transmitter struct {
+	worker
+	link    *link
+	jitter  jitter.Estimate
+	waiting []*transmission
+
+	current *transmission
+	keyed   bool
+	since   time.Time // when it keyed
+	unkeyAt time.Time // set during the tail
+	unkeyed time.Time
+	frame   []byte
+
+	radioMu sync.Mutex // orders the goroutine's commands against close
+	onAir   *lmr.TalkEnd
+	closed  bool
+}
+
+func (t *transmitter) run() {
+	silence := transcode.Codec(t.link.traits.Codec).Silence()
+	t.work(t.link.bridge.closing, func(now time.Time) time.Time {
+		for {
+			t.link.mu.Lock()
+			message, frame, next := t.step(now, silence)
+			t.link.mu.Unlock()
+			if message == nil && frame.Codec == "" {
+				return next
+			}
+			t.command(message, frame)
+		}
+	})
+}
+
+// step returns one thing to send, or else when to ask again.
+func (t *transmitter) step(now time.Time, silence []byte) (_ lmr.Message, _ lmr.Frame, next time.Time) {
+	first, next := t.first(now)
+	x := t.current
+	switch {
+	case x == nil && first == nil:
+		return nil, lmr.Frame{}, next
+	case x == nil:
+		return t.key(now, first), lmr.Frame{}, next
+	case now.Sub(t.since) >= t.link.TransmitTimeout:
+		t.link.bridge.monitor.Report(t.link.Name, monitor.TransmitTimeout,
+			"the transmitter was keyed for "+t.link.TransmitTimeout.String()+" and has been cut off", zap.String("group", x.channel.leg.Group))
+		x.abandoned = true
+		return t.unkey(now), lmr.Frame{}, next
+	case first != nil && first.rank() > x.rank() && (!x.speech.Ended() || x.speech.Held() > nearlyDone):
+		t.waiting = slices.Insert(t.waiting, 0, x) // it goes on afterwards, from where it was
+		return t.unkey(now), lmr.Frame{}, next
+	case x.restated:
+		x.restated = false
+		x.channel.echoes.change(x.sent, func(s *sent) { s.unit, s.emergency = x.talk.Talker, s.emergency || x.talk.Emergency })
+		return lmr.TalkUpdate{Talk: x.talk}, lmr.Frame{}, next
+	}
+	return t.play(now, x, silence, sooner(next, t.since.Add(t.link.TransmitTimeout)))
+}
+
+// first is the waiting transmission to send next, if its time has come.
+func (t *transmitter) first(now time.Time) (first *transmission, next time.Time) {
+	t.waiting = slices.DeleteFunc(t.waiting, func(x *transmission) bool {
+		if !x.abandoned && x.rank() == 0 && now.Sub(x.notBefore) > staleAfter {
+			x.abandon("transmitter_busy")
+		}
+		return x.abandoned
+	})
+	for _, x := range t.waiting {
+		if now.Before(x.notBefore) {
+			next = sooner(next, x.notBefore)
+		} else if first == nil || x.rank() > first.rank() {
+			first = x
+		}
+	}
+	return first, next
+}
+
+func (t *transmitter) key(now time.Time, x *transmission) lmr.Message {
+	t.waiting = slices.DeleteFunc(t.waiting, func(other *transmission) bool { return other == x })
+	t.current, t.keyed, t.since, t.unkeyAt, x.restated = x, true, now, time.Time{}, false
+	x.speech.Start(now.Add(t.link.KeyUpDelay))
+	x.fillAt = now
+	x.sent = &sent{link: t.link, unit: x.talk.Talker, emergency: x.talk.Emergency, lineage: x.lineage, start: now}
+	x.channel.echoes.keyed(x.sent)
+	return lmr.TalkStart{Talk: x.talk}
+}
+
+func (t *transmitter) unkey(now time.Time) lmr.Message {
+	x := t.current
+	t.current, t.keyed, t.unkeyed = nil, false, now
+	x.channel.echoes.change(x.sent, func(s *sent) { s.end = now })
+	return lmr.TalkEnd{Talkgroup: x.talk.Talkgroup}
+}
+
+// play sends silence through the key-up and tail delays, since most far ends stay keyed only while frames come.
+func (t *transmitter) play(now time.Time, x *transmission, silence []byte, limit time.Time) (lmr.Message, lmr.Frame, time.Time) {
+	l, none := t.link, lmr.Frame{}
+	frame := lmr.Frame{Talkgroup: x.talk.Talkgroup, Codec: l.traits.Codec, Data: silence}
+	interval := l.traits.Codec.FrameDuration()
+	if !x.talk.Encrypted && (x.fillAt.Before(t.since.Add(l.KeyUpDelay)) || x.fillAt.Before(t.unkeyAt)) {
+		if now.Before(x.fillAt) {
+			return nil, none, sooner(limit, x.fillAt)
+		}
+		x.fillAt = x.fillAt.Add(interval)
+		return nil, frame, limit
+	}
+	next, outcome := x.speech.Next(now)
+	switch {
+	case outcome == jitter.Play:
+		t.frame = append(t.frame[:0], next.Data...)
+		frame.Data, frame.Cipher = t.frame, next.Extra
+		return nil, frame, limit
+	case outcome == jitter.Fill && !x.talk.Encrypted:
+		return nil, frame, limit
+	case outcome != jitter.Finished:
+		return nil, none, sooner(limit, x.speech.Due())
+	case t.unkeyAt.IsZero() && l.TailDelay > 0:
+		t.unkeyAt, x.fillAt = now.Add(l.TailDelay), now
+		return nil, none, now
+	case now.Before(t.unkeyAt):
+		return nil, none, t.unkeyAt
+	}
+	return t.unkey(now), none, limit
+}
+
+func (t *transmitter) command(message lmr.Message, frame lmr.Frame) {
+	t.radioMu.Lock()
+	defer t.radioMu.Unlock()
+	if !t.closed {
+		t.commandLocked(message, frame)
+	}
+}
+
+// commandLocked goes on with a link that is down, so that it can take up the rest of the spurt when it returns.
+func (t *transmitter) commandLocked(message lmr.Message, frame lmr.Frame) {
+	l, m := t.link, t.link.bridge.monitor
+	if message == nil {
+		if l.radio.SendFrame(frame) != nil {
+			m.DropPacket(string(l.endpoint), "unsendable")
+		}
+		return
+	}
+	err := l.radio.Send(message)
+	switch message := message.(type) {
+	case lmr.TalkStart:
+		t.onAir = &lmr.TalkEnd{Talkgroup: message.Talkgroup}
+		m.Keying(l.Name)
+		l.log.Debug("keyed", zap.Uint32("talkgroup", message.Talkgroup), zap.Uint32("unit", message.Talker), zap.Bool("emergency", message.Emergency))
+		if err != nil && message.Emergency {
+			l.log.Error("an emergency could not be sent to the radios", zap.Uint32("talkgroup", message.Talkgroup), zap.Error(err))
+		}
+	case lmr.TalkEnd:
+		t.onAir = nil
+		m.Unkeyed(l.Name)
+		l.log.Debug("unkeyed", zap.Uint32("talkgroup", message.Talkgroup))
+	}
+}
+
+func (t *transmitter) close() {
+	t.radioMu.Lock()
+	defer t.radioMu.Unlock()
+	t.closed = true
+	if t.onAir != nil {
+		t.commandLocked(*t.onAir, lmr.Frame{})
+	}
+}

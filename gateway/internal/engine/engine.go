@@ -1,0 +1,106 @@
+// Package engine is the one goroutine that owns the MCPTT core. It gives the core its events and the time, and hands
+// on its actions.
+package engine
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"crosspatch/mcptt"
+)
+
+const queueLength = 1024
+
+// Engine runs a core.
+type Engine struct {
+	core     *mcptt.Core
+	requests chan request
+	closing  chan struct{}
+	running  sync.WaitGroup
+}
+
+type request struct {
+	event mcptt.Event  // nil only to show that the engine is turning
+	reply chan<- error // nil when nobody waits
+}
+
+// New returns an engine that queues events until it is started.
+func New(core *mcptt.Core) *Engine {
+	return &Engine{core: core, requests: make(chan request, queueLength), closing: make(chan struct{})}
+}
+
+// Start runs the core. deliver is called on the engine's goroutine, so it must neither block nor call Submit.
+func (e *Engine) Start(deliver func(mcptt.Action)) {
+	e.running.Go(func() {
+		timer := time.NewTimer(0)
+		defer timer.Stop()
+		for {
+			select {
+			case r := <-e.requests:
+				e.handle(r, deliver)
+			case <-timer.C:
+				e.handle(request{}, deliver)
+			case <-e.closing:
+				return
+			}
+			if deadline, set := e.core.Deadline(); set {
+				timer.Reset(time.Until(deadline))
+			}
+		}
+	})
+}
+
+func (e *Engine) handle(r request, deliver func(mcptt.Action)) {
+	var actions []mcptt.Action
+	var err error
+	if r.event == nil {
+		actions = e.core.Advance(time.Now())
+	} else {
+		actions, err = e.core.Handle(time.Now(), r.event)
+	}
+	for _, action := range actions {
+		deliver(action)
+	}
+	if r.reply != nil {
+		r.reply <- err
+	}
+}
+
+// Submit returns the core's answer to an event, once the resulting actions have been delivered.
+func (e *Engine) Submit(event mcptt.Event) error { return e.submit(context.Background(), event) }
+
+// Ping reports whether the engine gets round to a request before ctx ends.
+func (e *Engine) Ping(ctx context.Context) error { return e.submit(ctx, nil) }
+
+func (e *Engine) submit(ctx context.Context, event mcptt.Event) error {
+	reply, queue := make(chan error, 1), e.requests
+	for {
+		select {
+		case queue <- request{event, reply}:
+			queue = nil
+		case err := <-reply:
+			return err
+		case <-e.closing:
+			return mcptt.ErrShuttingDown
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+// Offer queues an event that will be repeated anyway. It never waits, and reports false if there was no room.
+func (e *Engine) Offer(event mcptt.Event) bool {
+	select {
+	case e.requests <- request{event: event}:
+		return true
+	default:
+		return false
+	}
+}
+
+// Close stops the engine, and answers every request still waiting.
+func (e *Engine) Close() {
+	close(e.closing)
+	e.running.Wait()
+}

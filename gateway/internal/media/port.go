@@ -1,0 +1,150 @@
+package media
+
+import (
+	"cmp"
+	"errors"
+	"math/rand/v2"
+	"net"
+	"net/netip"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/pion/rtp"
+
+	"crosspatch/mcptt"
+	"crosspatch/mcptt/rtpmap"
+	"crosspatch/mcptt/server"
+	"crosspatch/transcode"
+)
+
+// port is an MCPTT leg's RTP socket: a source when its client talks, and a sink otherwise.
+type port struct {
+	source *Source
+	socket *net.UDPConn
+	peer   atomic.Pointer[peer]
+	// modeLimit is one more than the AMR-WB mode that the client asks for, or 0.
+	modeLimit atomic.Int32
+	reader    sync.WaitGroup
+	unpackers map[transcode.Format]*transcode.Unpacker // the reader's
+
+	sender
+}
+
+// peer is what SDP has settled. It is replaced, never changed.
+type peer struct {
+	address  netip.AddrPort
+	alsoFrom netip.Addr
+	formats  []agreed // the first is sent; any may be received
+}
+
+// Open takes over a leg's voice socket.
+func (p *Plane) Open(leg mcptt.Leg, socket *net.UDPConn) server.Audio {
+	opened := &port{
+		source: p.Source(leg, transcode.ConditionerOptions{}), socket: socket, unpackers: map[transcode.Format]*transcode.Unpacker{},
+		sender: sender{ssrc: rand.Uint32(), nextSequence: uint16(rand.Uint32() >> 17), nextTimestamp: rand.Uint32()},
+	}
+	opened.source.relays = true
+	return opened
+}
+
+func (p *port) Connect(address netip.AddrPort, alsoFrom netip.Addr, formats []rtpmap.Format) (rtpmap.Format, bool) {
+	g := p.source.group
+	common := g.inCommon(formats)
+	if len(common) == 0 {
+		return rtpmap.Format{}, false
+	}
+	if p.peer.Swap(&peer{address, alsoFrom, common}) == nil {
+		g.plane.Attach(p.source.leg, p)
+		p.reader.Go(p.read)
+	}
+	g.replan.Store(true)
+	return describe(common[0].Format, common[0].payloadType), true
+}
+
+func (p *port) SSRC() uint32 { return p.ssrc }
+
+func (p *port) Close() {
+	p.source.group.plane.detach(p.source.leg)
+	_ = p.socket.Close()
+	p.reader.Wait()
+}
+
+func (p *port) Variant() Variant {
+	format := p.peer.Load().formats[0]
+	if format.Codec != transcode.AMRWB {
+		return Variant{Codec: format.Codec}
+	}
+	modes := cmp.Or(format.ModeSet, allModes)
+	if limit := p.modeLimit.Load(); limit > 0 {
+		modes = cmp.Or(modes&(1<<limit-1), modes)
+	}
+	return Variant{Codec: format.Codec, Modes: modes, DTX: p.source.group.settings.DTX}
+}
+
+func (p *port) read() {
+	buffer := make([]byte, 2048)
+	var packet rtp.Packet
+	for {
+		n, from, err := p.socket.ReadFromUDPAddrPort(buffer)
+		if errors.Is(err, net.ErrClosed) {
+			return
+		}
+		if err != nil {
+			continue
+		}
+		if reason := p.receive(time.Now(), from, buffer[:n], &packet); reason != "" {
+			p.source.group.plane.monitor.DropPacket("rtp", reason)
+		}
+	}
+}
+
+// receive returns why it dropped a datagram, unless that is routine: a keep-alive, or RTCP on the same port.
+func (p *port) receive(now time.Time, from netip.AddrPort, datagram []byte, packet *rtp.Packet) (dropped string) {
+	peer := p.peer.Load()
+	switch ip := from.Addr().Unmap(); {
+	case from.Port() != peer.address.Port() || (ip != peer.address.Addr() && ip != peer.alsoFrom):
+		return "stranger"
+	case len(datagram) == 0 || isRTCP(datagram):
+		return ""
+	case packet.Unmarshal(datagram) != nil || packet.Version != 2:
+		return "malformed"
+	case len(packet.Payload) == 0:
+		return ""
+	}
+	known := slices.IndexFunc(peer.formats, func(f agreed) bool { return f.payloadType == packet.PayloadType })
+	if known < 0 {
+		return "unsupported"
+	}
+	format := peer.formats[known].Format
+	frames, err := p.unpack(format, packet.Payload)
+	if err != nil {
+		return "malformed"
+	}
+	return p.source.pushPacket(now, format, packet, frames)
+}
+
+// isRTCP follows RFC 5761 section 4.
+func isRTCP(datagram []byte) bool {
+	return len(datagram) >= 4 && datagram[0]>>6 == 2 && datagram[1] >= 192 && datagram[1] <= 223
+}
+
+// unpack reads each packet by itself, since they may come in any order.
+func (p *port) unpack(format transcode.Format, payload []byte) ([][]byte, error) {
+	unpacker := p.unpackers[format]
+	if unpacker == nil {
+		unpacker = transcode.NewUnpacker(format)
+		p.unpackers[format] = unpacker
+	}
+	unpacker.Reset()
+	frames, err := unpacker.Unpack(payload)
+	var limit int32
+	if mode, asked := unpacker.ModeRequest(); asked {
+		limit = int32(mode) + 1
+	}
+	if err == nil && p.modeLimit.Swap(limit) != limit {
+		p.source.group.replan.Store(true)
+	}
+	return frames, err
+}

@@ -1,0 +1,90 @@
+package monitor
+
+import (
+	"slices"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+)
+
+// AlarmKind is what is wrong with a link.
+type AlarmKind string
+
+// The alarms.
+const (
+	LinkDown        AlarmKind = "link_down"
+	StuckCarrier    AlarmKind = "stuck_carrier"
+	LostTerminator  AlarmKind = "lost_terminator"
+	Loop            AlarmKind = "loop"
+	TransmitTimeout AlarmKind = "transmit_timeout"
+	// UnmappedEmergency is an emergency on a talkgroup that leads to no group.
+	UnmappedEmergency AlarmKind = "unmapped_emergency"
+)
+
+// Alarm is a fault that stands.
+type Alarm struct {
+	Link   string    `json:"link"`
+	Kind   AlarmKind `json:"alarm"`
+	Detail string    `json:"detail"`
+	Since  time.Time `json:"since"`
+}
+
+type alarms struct {
+	mu       sync.Mutex
+	standing []Alarm
+}
+
+func (a *alarms) index(link string, kind AlarmKind) int {
+	return slices.IndexFunc(a.standing, func(alarm Alarm) bool { return alarm.Link == link && alarm.Kind == kind })
+}
+
+// Report logs and counts a fault that is over as soon as it is found.
+func (m *Monitor) Report(link string, kind AlarmKind, detail string, fields ...zap.Field) {
+	m.alarmsRaised.WithLabelValues(link, string(kind)).Inc()
+	m.Log.Warn("ALARM: "+detail, append(fields, zap.String("link", link), zap.String("alarm", string(kind)))...)
+}
+
+// Raise reports a fault that stands until Clear. Raising it again meanwhile floods no log.
+func (m *Monitor) Raise(link string, kind AlarmKind, detail string, fields ...zap.Field) {
+	m.alarms.mu.Lock()
+	defer m.alarms.mu.Unlock()
+	if i := m.alarms.index(link, kind); i >= 0 {
+		m.alarms.standing[i].Detail = detail
+		return
+	}
+	m.alarms.standing = append(m.alarms.standing, Alarm{link, kind, detail, time.Now()})
+	m.alarmActive.WithLabelValues(link, string(kind)).Set(1)
+	m.Report(link, kind, detail, fields...)
+}
+
+// Clear ends an alarm, if it stands.
+func (m *Monitor) Clear(link string, kind AlarmKind) {
+	m.alarms.mu.Lock()
+	defer m.alarms.mu.Unlock()
+	if i := m.alarms.index(link, kind); i >= 0 {
+		m.alarms.standing = slices.Delete(m.alarms.standing, i, i+1)
+		m.alarmActive.WithLabelValues(link, string(kind)).Set(0)
+		m.Log.Info("alarm cleared", zap.String("link", link), zap.String("alarm", string(kind)))
+	}
+}
+
+// Alarms lists the alarms that stand, oldest first.
+func (m *Monitor) Alarms() []Alarm {
+	m.alarms.mu.Lock()
+	defer m.alarms.mu.Unlock()
+	return append([]Alarm{}, m.alarms.standing...)
+}
+
+// LinkHealth follows whether a link's far end can be reached.
+func (m *Monitor) LinkHealth(link string, up bool, detail string) {
+	m.linkKeyed.WithLabelValues(link).Add(0)
+	if !up {
+		m.linkUp.WithLabelValues(link).Set(0)
+		m.Raise(link, LinkDown, "link down: "+detail)
+		return
+	}
+	m.linkUp.WithLabelValues(link).Set(1)
+	m.Clear(link, LinkDown)
+	m.Log.Info("link up", zap.String("link", link), zap.String("detail", detail))
+}

@@ -1,0 +1,15 @@
+package site
+
+import (
+	"crosspatch/lmr"
+	"crosspatch/lmr/analog/rtp"
+	"crosspatch/lmr/analog/usrp"
+	"crosspatch/lmr/p25/dfsi"
+)
+
+// kinds are the kinds of link. A new protocol needs its line here, and nothing else in the gateway.
+var kinds = map[string]func() lmr.Settings{
+	"dfsi": func() lmr.Settings { return dfsi.NewSettings() },
+	"rtp":  func() lmr.Settings { return rtp.NewSettings() },
+	"usrp": func() lmr.Settings { return usrp.NewSettings() },
+}

@@ -1,0 +1,179 @@
+package site
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"net/netip"
+	"slices"
+	"time"
+
+	"crosspatch/gateway/internal/bridge"
+	"crosspatch/lmr"
+	"crosspatch/mapping"
+	"crosspatch/mcptt"
+	"crosspatch/transcode"
+)
+
+// linkSection is the keys that every link has, beside those of its kind.
+type linkSection struct {
+	Place
+	Name            string        `yaml:"name"`
+	Kind            string        `yaml:"kind"`
+	Alias           string        `yaml:"alias"`
+	Agency          string        `yaml:"agency"`
+	Group           word          `yaml:"group"`
+	Talkgroups      []pair        `yaml:"talkgroups"`
+	DefaultGroup    word          `yaml:"default_group"`
+	UnknownRadios   bridge.Policy `yaml:"unknown_radios" oneof:"allow anonymous refuse"`
+	GatewayID       uint32        `yaml:"gateway_id" range:"1..16777212"`
+	WhenBusy        string        `yaml:"when_busy" oneof:"hold drop"`
+	KeyUpDelay      time.Duration `yaml:"key_up_delay" range:"0s..5s"`
+	TailDelay       time.Duration `yaml:"tail_delay" range:"0s..5s"`
+	DeafTime        time.Duration `yaml:"deaf_time" range:"0s..10s"`
+	DeafWhileKeyed  bool          `yaml:"deaf_while_keyed"`
+	CarrierTimeout  time.Duration `yaml:"carrier_timeout" range:"1s..10m"`
+	TransmitTimeout time.Duration `yaml:"transmit_timeout" range:"1s..10m"`
+	EmergencyTones  bool          `yaml:"emergency_tones"`
+	AcknowledgeTone bool          `yaml:"acknowledge_tone"`
+	CancelOnRoutine bool          `yaml:"cancel_on_routine"`
+	ReceiveGain     float64       `yaml:"receive_gain" range:"-30..30"`
+	TransmitGain    float64       `yaml:"transmit_gain" range:"-30..30"`
+	BandFilter      bool          `yaml:"band_filter"`
+	AutoLevel       string        `yaml:"auto_level" oneof:"off receive transmit both"`
+}
+
+// analogDeafTime covers a squelch tail. Digital links have none.
+const analogDeafTime = 250 * time.Millisecond
+
+func (r *reader) readLinks(nodes []*node, priorities map[lmr.System]mapping.Priorities) {
+	taken := map[string]int{}
+	listening := []Listener{r.site.SIP}
+	for _, n := range nodes {
+		radio := r.kindOf(n)
+		if radio == nil {
+			continue
+		}
+		l := linkSection{UnknownRadios: bridge.Allow, WhenBusy: "hold", CarrierTimeout: time.Minute, TransmitTimeout: 3 * time.Minute, EmergencyTones: true}
+		r.section(n, "a "+n.find("kind").text+" link", &l, radio)
+		for _, mistake := range radio.Validate() {
+			r.key(l.Place, mistake.Key, mistake.Key+": "+mistake.Problem, mistake.Cure)
+		}
+		listening = r.claimPort(l.Place, n.find("listen"), listening)
+		traits := radio.Traits()
+		if !l.has("deaf_time") && !traits.Emergency {
+			l.DeafTime = analogDeafTime
+		}
+		settings := l.settings(radio)
+		settings.Priorities, settings.Talkgroups = priorities[traits.System], r.talkgroupsOf(l, traits)
+		settings.User = mcptt.User{ID: r.uri(l.Place, "name", "", "link-"+l.Name), Alias: cmp.Or(l.Alias, l.Name), Agency: l.Agency}
+		if r.named(l.Place, "link", l.Name, taken) {
+			r.site.Links = append(r.site.Links, Link{Place: l.Place, Kind: l.Kind, Settings: settings})
+		}
+	}
+}
+
+func (r *reader) kindOf(n *node) lmr.Settings {
+	names := slices.Sorted(maps.Keys(kinds))
+	switch kind := n.find("kind"); {
+	case !r.expect(n, "a link", shapeMapping):
+	case kind == nil:
+		r.at(n.line, "this link has no kind", suggest("", names))
+	case kinds[kind.text] == nil:
+		r.at(kind.line, fmt.Sprintf("kind: %q is not a kind of link", kind.text), suggest(kind.text, names))
+	default:
+		return kinds[kind.text]()
+	}
+	return nil
+}
+
+// claimPort finds two listeners in the file that could not both start.
+func (r *reader) claimPort(place Place, listen *node, others []Listener) []Listener {
+	if listen == nil {
+		return others
+	}
+	address, err := netip.ParseAddrPort(listen.text)
+	if err != nil || address.Port() == 0 {
+		return others
+	}
+	if i := slices.IndexFunc(others, func(other Listener) bool { return clash(other.Address, address) }); i >= 0 {
+		r.key(place, "listen", fmt.Sprintf("port %d is already used on line %d", address.Port(), others[i].Problem("listen", "", "").Line), "give each its own port")
+	}
+	return append(others, Listener{place, address})
+}
+
+func (l linkSection) settings(radio lmr.Settings) bridge.Settings {
+	return bridge.Settings{
+		Name: l.Name, Link: radio, UnknownRadios: l.UnknownRadios, GatewayID: l.GatewayID, HoldWhenBusy: l.WhenBusy == "hold",
+		KeyUpDelay: l.KeyUpDelay, TailDelay: l.TailDelay, DeafTime: l.DeafTime, DeafWhileKeyed: l.DeafWhileKeyed,
+		CarrierTimeout: l.CarrierTimeout, TransmitTimeout: l.TransmitTimeout,
+		EmergencyTones: l.EmergencyTones, AcknowledgeTone: l.AcknowledgeTone, CancelOnRoutine: l.CancelOnRoutine,
+		Inbound:  transcode.ConditionerOptions{GainDB: l.ReceiveGain, BandFilter: l.BandFilter, AutoLevel: l.AutoLevel == "receive" || l.AutoLevel == "both"},
+		Outbound: transcode.ConditionerOptions{GainDB: l.TransmitGain, BandFilter: l.BandFilter, AutoLevel: l.AutoLevel == "transmit" || l.AutoLevel == "both"},
+	}
+}
+
+func (r *reader) talkgroupsOf(l linkSection, traits lmr.Traits) *mapping.Talkgroups {
+	table := &mapping.Talkgroups{}
+	switch {
+	case !traits.Talkgroups && (!l.has("group") || l.has("talkgroups") || l.has("default_group")):
+		r.key(l.Place, "talkgroups", "this link is one channel, with no talkgroups", "give it just a group, like group: fire1")
+	case !traits.Talkgroups:
+		if id, found := r.group(l.Group); found {
+			_ = table.Add(0, id) // the table is empty
+			_ = table.SetDefault(id)
+		}
+	case len(l.Talkgroups) == 0 || l.has("group"):
+		r.key(l.Place, "group", "this link needs a table of talkgroups", "write it like talkgroups: {4321: fire1}")
+	default:
+		r.fillTalkgroups(table, l, mapping.TalkgroupRange(traits.System))
+	}
+	return table
+}
+
+func (r *reader) fillTalkgroups(table *mapping.Talkgroups, l linkSection, bounds mapping.Range) {
+	for _, row := range l.Talkgroups {
+		id, found := r.group(word{row.value, row.line})
+		talkgroup, ok := parseRange(row.key, bounds)
+		if !ok || talkgroup.First != talkgroup.Last {
+			r.at(row.line, fmt.Sprintf("talkgroup %s is out of range", row.key), fmt.Sprintf("use one number from %d to %d", bounds.First, bounds.Last))
+		} else if err := table.Add(talkgroup.First, id); found && err != nil {
+			r.at(row.line, "duplicate mapping: "+err.Error(), "keep one line for each talkgroup and each group")
+		}
+	}
+	if !l.has("default_group") {
+		return
+	}
+	if id, found := r.group(l.DefaultGroup); found {
+		if err := table.SetDefault(id); err != nil {
+			r.at(l.DefaultGroup.line, "default_group: "+err.Error(), "add it to the link's talkgroups")
+		}
+	}
+}
+
+type prioritiesSection struct {
+	Place
+	P25   []pair `yaml:"p25"`
+	TETRA []pair `yaml:"tetra"`
+}
+
+func (r *reader) readPriorities(section prioritiesSection) map[lmr.System]mapping.Priorities {
+	tables := map[lmr.System]mapping.Priorities{}
+	for system, rows := range map[lmr.System][]pair{lmr.P25: section.P25, lmr.TETRA: section.TETRA, lmr.Analog: nil} {
+		changes := map[int]uint8{}
+		for _, row := range rows {
+			level, levelErr := parseWhole(row.key)
+			priority, err := parseWhole(row.value)
+			if _, twice := changes[int(level)]; levelErr != nil || err != nil || priority < 0 || priority > 255 || twice {
+				r.at(row.line, fmt.Sprintf("%s: %s is not a new pair of priorities", row.key, row.value), "give each radio priority once, with an MCPTT priority from 0 to 255")
+				continue
+			}
+			changes[int(level)] = uint8(priority)
+		}
+		var err error
+		if tables[system], err = mapping.DefaultPriorities(system).With(changes); err != nil {
+			r.key(section.Place, string(system), fmt.Sprintf("%s %v", system, err), "map each of the system's priorities higher than the one below it")
+		}
+	}
+	return tables
+}

@@ -1,0 +1,199 @@
+// Package site reads the site file: listeners, users, groups, links and mappings. It reports every mistake at once,
+// each with its line and its cure.
+package site
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"regexp"
+	"strings"
+
+	"crosspatch/gateway/internal/bridge"
+	"crosspatch/gateway/internal/media"
+	"crosspatch/mapping"
+	"crosspatch/mcptt"
+	"crosspatch/mcptt/server"
+)
+
+// Site is a site file that has been read and found sound.
+type Site struct {
+	Domain     string
+	Service    string
+	SIP, HTTP  Listener
+	MediaPorts mapping.Range
+	Users      []mcptt.User
+	Accounts   []server.Account
+	Groups     []mcptt.Group
+	Voice      map[string]media.Settings // by group
+	Links      []Link
+	Identities *mapping.Identities
+}
+
+// Listener is an address to listen on, and where the file gives it.
+type Listener struct {
+	Place
+	Address netip.AddrPort
+}
+
+// Link is a link's settings, and where the file gives them.
+type Link struct {
+	Place
+	Kind string
+	bridge.Settings
+}
+
+type fileSection struct {
+	Place
+	Domain     string            `yaml:"domain"`
+	SIP        sipSection        `yaml:"sip"`
+	HTTP       httpSection       `yaml:"http"`
+	Groups     []groupSection    `yaml:"groups"`
+	Users      []userSection     `yaml:"users"`
+	Radios     []radioSection    `yaml:"radios"`
+	Priorities prioritiesSection `yaml:"priorities"`
+	Links      []*node           `yaml:"links"`
+}
+
+type sipSection struct {
+	Place
+	Listen     string `yaml:"listen"`
+	Service    string `yaml:"service"`
+	MediaPorts string `yaml:"media_ports"`
+}
+
+type httpSection struct {
+	Place
+	Listen string `yaml:"listen"`
+}
+
+// reader turns the file's sections into a site.
+type reader struct {
+	*report
+	site       *Site
+	groupIDs   map[string]string // by name, and by ID
+	groupNames []string
+}
+
+// Parse reads a site file. name is for messages. The error is [Problems].
+func Parse(name string, data []byte) (*Site, error) {
+	r := &reader{report: &report{file: name}, site: &Site{Voice: map[string]media.Settings{}}, groupIDs: map[string]string{}}
+	root := parseTree(data, r.report)
+	if root == nil {
+		return nil, r.err()
+	}
+	if root.shape == shapeEmpty {
+		r.at(1, "the file is empty", "write a starter with: crosspatch init")
+		return nil, r.err()
+	}
+	var file fileSection
+	r.section(root, "the file", &file)
+	if root.shape != shapeMapping {
+		return nil, r.err()
+	}
+	r.readListeners(file)
+	r.site.Identities = mapping.NewIdentities(r.site.Domain)
+	r.readGroups(file)
+	r.readUsers(file.Users)
+	r.readRadios(file.Radios)
+	r.readLinks(file.Links, r.readPriorities(file.Priorities))
+	if err := r.err(); err != nil {
+		return nil, err
+	}
+	return r.site, nil
+}
+
+var (
+	domainForm = regexp.MustCompile(`^[A-Za-z0-9]([A-Za-z0-9.-]{0,98}[A-Za-z0-9])?$`)
+	nameForm   = regexp.MustCompile(`^[A-Za-z0-9+][A-Za-z0-9._-]{0,63}$`)
+	uriForm    = regexp.MustCompile(`^sip:[A-Za-z0-9._+~-]{1,100}@[A-Za-z0-9.-]{1,100}$`)
+)
+
+func (r *reader) readListeners(file fileSection) {
+	s := r.site
+	if s.Domain = file.Domain; !domainForm.MatchString(s.Domain) {
+		what := fmt.Sprintf("domain: %q is not a domain name", s.Domain)
+		if s.Domain == "" {
+			what = "domain is missing"
+		}
+		r.key(file.Place, "domain", what, "write it like domain: example.org")
+		s.Domain = "invalid" // so that the one mistake is not reported again for each ID
+	}
+	s.Service = r.uri(file.SIP.Place, "service", file.SIP.Service, "mcptt-as")
+	s.SIP = r.listener(file.SIP.Place, file.SIP.Listen, "127.0.0.1:5060")
+	s.HTTP = r.listener(file.HTTP.Place, file.HTTP.Listen, "127.0.0.1:8080")
+	if s.HTTP.Address.Port() != 0 && clash(s.SIP.Address, s.HTTP.Address) {
+		r.key(file.HTTP.Place, "listen", "HTTP and SIP are given the same port", "give one of them another")
+	}
+	if text := file.SIP.MediaPorts; text != "" {
+		ports, ok := parseRange(text, mapping.Range{First: 1024, Last: 65535})
+		if s.MediaPorts = ports; !ok || ports.Last-ports.First < 7 {
+			r.key(file.SIP.Place, "media_ports", fmt.Sprintf("media_ports: %q is not a usable range", text),
+				"write it like 20000-29999, within 1024-65535, with four ports for each device in a call")
+		}
+	}
+}
+
+func (r *reader) listener(place Place, text, standard string) Listener {
+	place.file = r.file
+	text = strings.Replace(cmp.Or(text, standard), "localhost:", "127.0.0.1:", 1)
+	if strings.HasPrefix(text, ":") {
+		text = "0.0.0.0" + text
+	}
+	address, err := netip.ParseAddrPort(text)
+	if err != nil {
+		r.key(place, "listen", fmt.Sprintf("listen: %q is not an IP address and a port", text), "write it like "+standard)
+	}
+	return Listener{place, address}
+}
+
+func clash(a, b netip.AddrPort) bool {
+	return a.Port() == b.Port() && (a.Addr() == b.Addr() || a.Addr().IsUnspecified() || b.Addr().IsUnspecified())
+}
+
+// uri checks an identity, or makes it from a name when the file gives none.
+func (r *reader) uri(place Place, key, given, name string) string {
+	if given == "" {
+		return fmt.Sprintf("sip:%s@%s", name, r.site.Domain)
+	}
+	if !uriForm.MatchString(strings.ReplaceAll(given, mapping.Placeholder, "1")) {
+		r.key(place, key, fmt.Sprintf("%s: %q is not a SIP URI", key, given), fmt.Sprintf("write it like sip:%s@%s", name, r.site.Domain))
+	}
+	return given
+}
+
+// named checks an item's name, and that no other of its kind has it.
+func (r *reader) named(place Place, kind, name string, taken map[string]int) bool {
+	switch {
+	case name == "":
+		r.key(place, "name", fmt.Sprintf("this %s has no name", kind), "add one, like name: "+kind+"1")
+	case !nameForm.MatchString(name):
+		r.key(place, "name", fmt.Sprintf("name: %q cannot be used in an address", name), "use letters, digits, dots and dashes, and put the rest in alias")
+	default:
+		return r.unique(place, "name", kind+" "+name, taken)
+	}
+	return false
+}
+
+func (r *reader) unique(place Place, key, what string, taken map[string]int) bool {
+	if line := taken[what]; line != 0 {
+		r.key(place, key, fmt.Sprintf("%s is already defined on line %d", what, line), "rename or remove one")
+		return false
+	}
+	taken[what] = place.Problem(key, "", "").Line
+	return true
+}
+
+// parseRange reads "5" or "5-9".
+func parseRange(text string, bounds mapping.Range) (mapping.Range, bool) {
+	first, last, ranged := strings.Cut(text, "-")
+	if !ranged {
+		last = first
+	}
+	low, lowErr := parseWhole(first)
+	high, highErr := parseWhole(last)
+	if lowErr != nil || highErr != nil || low > high || low < float64(bounds.First) || high > float64(bounds.Last) {
+		return mapping.Range{}, false
+	}
+	return mapping.Range{First: uint32(low), Last: uint32(high)}, true
+}

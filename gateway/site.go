@@ -1,0 +1,88 @@
+package gateway
+
+import (
+	"crypto/rand"
+	_ "embed" // for the starter
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"slices"
+	"strings"
+
+	"crosspatch/gateway/internal/site"
+)
+
+// Site is a site file that has been read and found sound.
+type Site struct{ site *site.Site }
+
+// LoadSite reads a site file. The error lists every mistake, each on a line with its place and its cure.
+func LoadSite(path string) (*Site, error) {
+	data, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%s does not exist; write a starter with: crosspatch init %[1]s", path)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return ParseSite(path, data)
+}
+
+// ParseSite is [LoadSite] for a file that has been read already. name is for messages.
+func ParseSite(name string, data []byte) (*Site, error) {
+	parsed, err := site.Parse(name, data)
+	if err != nil {
+		return nil, err
+	}
+	return &Site{parsed}, nil
+}
+
+// Summary says what the site holds, in a few lines.
+func (s *Site) Summary() string {
+	var out strings.Builder
+	fmt.Fprintf(&out, "SIP on %s as %s; HTTP on %s\n", s.site.SIP.Address, s.site.Service, s.site.HTTP.Address)
+	for _, group := range s.site.Groups {
+		members := 0
+		for _, user := range s.site.Users {
+			if slices.Contains(user.Groups, group.ID) {
+				members++
+			}
+		}
+		fmt.Fprintf(&out, "%s (%s): %d of %d users", group.Alias, group.ID, members, len(s.site.Users))
+		for _, link := range s.site.Links {
+			if talkgroup, mapped := link.Talkgroups.Talkgroup(group.ID); mapped {
+				fmt.Fprintf(&out, "; %s link %s", link.Kind, link.Name)
+				if talkgroup != 0 {
+					fmt.Fprintf(&out, ", talkgroup %d", talkgroup)
+				}
+			}
+		}
+		out.WriteByte('\n')
+	}
+	return out.String()
+}
+
+// Warnings lists what this machine lacks to serve the site in full, each with its cure.
+func (s *Site) Warnings() []string {
+	var warnings []string
+	for _, group := range s.site.Groups {
+		for _, codec := range s.site.Voice[group.ID].Codecs {
+			if err := codec.Available(); err != nil && !slices.Contains(warnings, err.Error()) {
+				warnings = append(warnings, err.Error())
+			}
+		}
+	}
+	return warnings
+}
+
+//go:embed starter.yaml
+var starter string
+
+// StarterSite is a commented site file that works as it is, with passwords that no other copy has.
+func StarterSite() []byte {
+	text := starter
+	for strings.Contains(text, "PASSWORD") {
+		text = strings.Replace(text, "PASSWORD", strings.ToLower(rand.Text()[:20]), 1)
+	}
+	return []byte(text)
+}
