@@ -144,6 +144,16 @@ func TestFieldNote7ChangedPortIsFollowedButASecondSenderIsNot(t *testing.T) {
 	linktest.Equal(t, "destination", destination(b), farMoved)
 }
 
+func TestSecondSenderCannotDivertATransmission(t *testing.T) {
+	b := newBench(t)
+	b.Feed(0, far, newStream(1).audio(160, loud(1))...)
+	b.Advance(time.Second)
+	destination(b)
+	b.Feed(0, farMoved, append([][]byte{nil}, newStream(2).audio(160, loud(3))...)...)
+	b.Speak(nil)
+	linktest.Equal(t, "destination", b.Take(0)[0].To, far)
+}
+
 func TestFarEndThatSendsFromAnotherPortIsAnsweredWhereItListens(t *testing.T) {
 	b := newBench(t)
 	b.Feed(0, farMoved, newStream(1).audio(160, loud(2))...)

@@ -41,7 +41,7 @@ func (m *machine) Datagram(now time.Time, _ int, from netip.AddrPort, data []byt
 	case !m.peer.Admits(from):
 	case len(data) == 0:
 		if !m.listener.held(now) {
-			m.peer.Heard(now, from)
+			m.peer.Heard(now, from, 0, m.sender.keyed)
 		}
 	case isRTCP(data):
 		m.peer.Alive(now)
@@ -65,7 +65,7 @@ func (m *machine) rtpPacket(now time.Time, from netip.AddrPort, data []byte) {
 	if !audio && !isSignalling(&m.packet) {
 		m.discard(lmr.Unsupported, fmt.Sprintf("RTP payload type %d", m.packet.PayloadType))
 	} else {
-		m.peer.Heard(now, from)
+		m.peer.Heard(now, from, m.packet.SSRC, m.sender.keyed)
 	}
 	m.listener.packet(now, sender, m.packet.SequenceNumber, audio, data)
 }

@@ -59,7 +59,7 @@ func (m *machine) Datagram(now time.Time, _ int, from netip.AddrPort, data []byt
 	case m.listener.heldByAnother(now, from.Port(), d):
 		m.out.Receive(lmr.Discard{Reason: lmr.Stranger, Detail: "a second sender at " + from.String()})
 	default:
-		m.peer.Heard(now, from)
+		m.peer.Heard(now, from, 0, m.keyed)
 		m.listener.datagram(now, from.Port(), d, data)
 	}
 }

@@ -1,6 +1,9 @@
 package udplink
 
-import "net/netip"
+import (
+	"cmp"
+	"net/netip"
+)
 
 // ReturnPath is where to send to a far end whose source port may change, as behind a mobile router.
 //
@@ -9,6 +12,7 @@ import "net/netip"
 type ReturnPath struct {
 	given, current netip.AddrPort
 	symmetric      bool
+	stream         uint32
 }
 
 // NewReturnPath starts at the address the far end is said to listen on.
@@ -19,10 +23,12 @@ func NewReturnPath(given netip.AddrPort) ReturnPath {
 // Address is where to send. Its port is 0 while that is unknown.
 func (p *ReturnPath) Address() netip.AddrPort { return p.current }
 
-// Heard notes the source of a valid packet from the far end.
-func (p *ReturnPath) Heard(from netip.AddrPort) {
-	if p.symmetric || from == p.given {
-		p.symmetric, p.current = true, from
+// Heard notes the source of a valid packet from the far end, and its SSRC, or 0 if it has none. While we transmit,
+// only the stream already known may move the path, so that a second sender cannot divert a spurt.
+func (p *ReturnPath) Heard(from netip.AddrPort, stream uint32, transmitting bool) {
+	known := from == p.current || p.current.Port() == 0 || stream != 0 && stream == p.stream
+	if (known || !transmitting) && (p.symmetric || from == p.given) {
+		p.symmetric, p.current, p.stream = true, from, cmp.Or(stream, p.stream)
 	}
 }
 

@@ -23,6 +23,8 @@ type host struct {
 	pending  wire.Control
 	attempts int
 	retryAt  time.Time
+
+	suspectedAt time.Time
 }
 
 func (h *host) start(now time.Time) {
@@ -37,7 +39,8 @@ func (h *host) lost(now time.Time) { h.askToConnect(now) }
 // suspect connects again without dropping the link: a station that has restarted has forgotten us, and would
 // otherwise swallow speech until its heartbeats were missed.
 func (h *host) suspect(now time.Time) {
-	if h.retryAt.IsZero() {
+	if h.retryAt.IsZero() && now.Sub(h.suspectedAt) >= controlRetry {
+		h.suspectedAt = now
 		h.askToConnect(now)
 	}
 }
@@ -88,7 +91,9 @@ func (h *host) message(now time.Time, from netip.AddrPort, message wire.Control)
 		h.connectAnswered(now, from, message)
 	default:
 		h.retryAt = time.Time{}
-		if message.Result != wire.Done {
+		if message.Result == wire.Done {
+			h.report(true, "connected to "+h.peer.String())
+		} else {
 			h.reportChannel(message.Result.String())
 		}
 	}

@@ -80,6 +80,27 @@ func TestStationThatRestartedUnnoticedGetsTheRestOfTheSpurt(t *testing.T) {
 	linktest.Equal(t, "frames", spurt.Data(), frames[27:])
 }
 
+func TestClosedVoicePortIsQueriedNoFasterThanTheRetryTimer(t *testing.T) {
+	b := connectedHost(t)
+	b.Machine.Refused(b.Now, voiceSocket, farVoice)
+	b.accept(farVoice.Port())
+	b.Machine.Refused(b.Now, voiceSocket, farVoice)
+	linktest.Equal(t, "connects", b.control(wire.Connect), nil)
+}
+
+func TestSecondSenderCannotDivertATransmission(t *testing.T) {
+	b := connectedHost(t)
+	b.hear(unhex(keyAckHex))
+	b.Command(lmr.TalkStart{Talk: engine})
+	b.voice()
+	b.Feed(voiceSocket, farMoved, unhex("80640001 00000000 00009999 418e"))
+	b.Speak(nil)
+	b.Feed(voiceSocket, farMoved, unhex(keyAckHex))
+	b.Speak(nil)
+	sent := b.Take(voiceSocket)
+	linktest.Equal(t, "destinations", []netip.AddrPort{sent[0].To, sent[1].To}, []netip.AddrPort{farVoice, farMoved})
+}
+
 func TestStationThatNeverAcknowledgesKeyingStaysUp(t *testing.T) {
 	b := connectedHost(t)
 	packets := b.say(engine, imbe(180))

@@ -127,7 +127,7 @@ func (m *machine) voiceDatagram(now time.Time, from netip.AddrPort, data []byte)
 		return
 	}
 	if from.Addr() == m.peer.Addr() {
-		m.sender.heard(from, m.blocks)
+		m.sender.heard(from, m.packet.SSRC, m.blocks)
 	}
 	m.listener.packet(now, from.Port(), &m.packet, m.blocks)
 }

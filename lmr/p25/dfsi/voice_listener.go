@@ -40,7 +40,7 @@ type listener struct {
 	position int64
 	stamp    uint32
 	expires  time.Time
-	// clocked is set once the timestamps are seen to count frames, which dvmhost's do not.
+	// clocked is set while the timestamps count frames, which dvmhost's do not.
 	clocked bool
 
 	headerSymbols [p25.HeaderSymbols]byte
@@ -190,10 +190,12 @@ func (l *listener) stepsTo(block wire.Block, stamp uint32) int64 {
 		return timed
 	}
 	// A jump that the clock does not explain may be another radio, keying over a lost terminator.
-	if steps > 1 && (l.clocked || slot == 0) || steps > p25.LDUSlots {
+	suspect := steps > 1 && slot == 0 || steps > p25.LDUSlots
+	if suspect || l.clocked && (steps > 1 || slot == 0) {
 		l.buffer.Flush()
 		l.follower.Doubt()
 	}
+	l.clocked = false
 	return steps
 }
 

@@ -102,13 +102,14 @@ func TestNewTalkerWithoutAnEndBlock(t *testing.T) {
 }
 
 func TestNewTalkerWhoseStartWasLostToo(t *testing.T) {
-	far := connectedHost(t)
-	first := far.say(engine, imbe(18))[:preamble+9]
-	far.Advance(7 * time.Millisecond)
-	far.voice()
-	spurts := heard(t, 2, slices.Concat(first, far.say(mayday, imbe(36))[preamble+12:]))
-	linktest.Equal(t, "first", spurts[0].Data(), imbe(9))
-	linktest.Equal(t, "second", spurts[1].Data(), imbe(36)[12:])
+	for last, entry := range map[int]int{9: 12, 18: 0} {
+		far := connectedHost(t)
+		first := far.say(engine, imbe(18))[:preamble+last]
+		far.Advance(7 * time.Millisecond)
+		spurts := heard(t, 2, slices.Concat(first, far.say(mayday, imbe(36))[preamble+entry:]))
+		linktest.Equal(t, "first", spurts[0].Data(), imbe(last))
+		linktest.Equal(t, "second", spurts[1].Data(), imbe(36)[entry:])
+	}
 }
 
 func TestFieldNote3LostTerminatorEndsTheSpurt(t *testing.T) {

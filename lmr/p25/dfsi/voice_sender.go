@@ -219,8 +219,8 @@ func (s *sender) stop(now time.Time) {
 }
 
 // heard takes the blocks of the far end that concern this direction.
-func (s *sender) heard(from netip.AddrPort, blocks []wire.Block) {
-	s.path.Heard(from)
+func (s *sender) heard(from netip.AddrPort, ssrc uint32, blocks []wire.Block) {
+	s.path.Heard(from, ssrc, s.keyed)
 	for _, block := range blocks {
 		switch block.Type {
 		case wire.StartOfStream:

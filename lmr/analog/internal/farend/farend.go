@@ -66,9 +66,9 @@ func (p *Peer) Admits(from netip.AddrPort) bool {
 	return true
 }
 
-// Heard notes a valid packet from the sender that has the channel.
-func (p *Peer) Heard(now time.Time, from netip.AddrPort) {
-	p.path.Heard(from)
+// Heard notes a valid packet from the sender that has the channel, as for [udplink.ReturnPath.Heard].
+func (p *Peer) Heard(now time.Time, from netip.AddrPort, stream uint32, transmitting bool) {
+	p.path.Heard(from, stream, transmitting)
 	// Only a packet from the port we send to shows that the port is open.
 	if !p.refusedUntil.IsZero() && from == p.path.Address() {
 		p.refusedUntil, p.silent = time.Time{}, false

@@ -39,7 +39,7 @@ func TestDownWhileRefusedAndUpOnceProbesGetThrough(t *testing.T) {
 	linktest.Equal(t, "probes while up", b.Take(0), nil)
 	for range 10 {
 		peer.Refused(b.Now, far)
-		peer.Heard(b.Now, farMoved) // a sender that does not listen
+		peer.Heard(b.Now, farMoved, 0, false) // a sender that does not listen
 		b.Advance(3 * time.Second)
 	}
 	linktest.Equal(t, "probes", len(b.Take(0)), 30)
@@ -52,8 +52,8 @@ func TestDownWhileRefusedAndUpOnceProbesGetThrough(t *testing.T) {
 
 func TestFollowedPortThatClosesIsGivenUp(t *testing.T) {
 	b, peer := newBench(t, Config{Remote: far})
-	peer.Heard(b.Now, far)
-	peer.Heard(b.Now, farMoved)
+	peer.Heard(b.Now, far, 0, false)
+	peer.Heard(b.Now, farMoved, 0, false)
 	peer.Refused(b.Now, farMoved)
 	peer.Send(nil)
 	linktest.Equal(t, "destination", b.Take(0)[0].To, far)
@@ -67,7 +67,7 @@ func TestFieldNote7PortsAreLearntFromKeepAlives(t *testing.T) {
 	b, peer := newBench(t, Config{Remote: netip.AddrPortFrom(far.Addr(), 0)})
 	peer.Send(nil)
 	linktest.Equal(t, "sent before the port is known", b.Take(0), nil)
-	peer.Heard(b.Now, farMoved)
+	peer.Heard(b.Now, farMoved, 0, false)
 	peer.Send(nil)
 	linktest.Equal(t, "destination", b.Take(0)[0].To, farMoved)
 }
