@@ -5,10 +5,19 @@ import "math"
 const (
 	// enhancementStrength is the share of the standard's formant enhancement that is applied.
 	enhancementStrength = 0.5
-	// maxLevel bounds a frame's RMS, at 9 dB below full scale. Only damaged frames come near it.
-	maxLevel = 11585
+	// silentGain is the highest gain index that encoders give to silence.
+	silentGain = 20
 	// Peaks above softKnee are rounded off rather than clipped.
 	softKnee = 24576
+)
+
+// A frame's RMS is held under a ceiling. A fifth of all random frames have a reserved pitch index and
+// each one lowers the ceiling, so a corrupt or encrypted stream comes out quietly.
+const (
+	maxCeiling  = 11585 // 9 dB below full scale
+	minCeiling  = 256
+	ceilingFall = 0.5
+	ceilingRise = 1.06
 )
 
 // concealGains are applied one after another to the repeats of a frame, which end in silence.
@@ -18,40 +27,44 @@ var concealGains = [...]float64{0.9, 0.8, 0.6, 0.5, 0.3, 0}
 type Decoder struct {
 	envelope envelope
 	last     model
+	started  bool
 	lost     int // frames in a row
+	ceiling  float64
 	voiced   voicedSynth
 	noise    noiseSynth
 }
 
 // NewDecoder returns a decoder in the reset state.
 func NewDecoder() *Decoder {
-	return &Decoder{envelope: initialEnvelope, noise: newNoiseSynth()}
+	return &Decoder{envelope: initialEnvelope, ceiling: maxCeiling, noise: newNoiseSynth()}
 }
 
 // Decode writes FrameSamples samples to pcm. A frame that is short or has a reserved pitch index is concealed.
 func (d *Decoder) Decode(pcm []int16, frame []byte) {
 	var f frameFields
 	if !f.unpack(frame) {
+		d.ceiling = max(d.ceiling*ceilingFall, minCeiling)
 		d.Conceal(pcm)
 		return
 	}
-	d.lost = 0
-	d.envelope.advance(&f)
-	m := model{pitch: f.pitch, voicing: f.voicing}
-	for l := range d.envelope.harmonics {
-		m.amplitude[l] = math.Exp2(d.envelope.log[l])
+	// A stream heard from its start opens with the encoder's delay, which is silence.
+	if !d.started && f.levels[0] > silentGain {
+		d.envelope = typicalEnvelope()
 	}
+	d.started, d.lost, d.ceiling = true, 0, min(d.ceiling*ceilingRise, maxCeiling)
+	d.envelope.advance(&f)
+	m := d.envelope.model(&f)
 	for l, gain := range enhancement(&m, enhancementStrength) {
 		m.amplitude[l] *= gain
 	}
-	if level := math.Sqrt(m.power()); level > maxLevel {
-		m.scale(maxLevel / level)
+	if level := math.Sqrt(m.power()); level > d.ceiling {
+		m.scale(d.ceiling / level)
 	}
 	d.voiced.shapePhases(&d.envelope)
 	d.synthesize(pcm, &m)
 }
 
-// Conceal writes FrameSamples samples in place of a lost frame: the last one again, fading to silence in 120 ms.
+// Conceal writes FrameSamples samples in place of a lost frame: the last one again, fading to silence after 120 ms.
 func (d *Decoder) Conceal(pcm []int16) {
 	m := d.last
 	m.scale(concealGains[d.lost])

@@ -10,9 +10,12 @@ const (
 )
 
 const (
-	dcPole    = 0.99 // Eq. 3
+	dcPole = 0.99 // Eq. 3
+	// Pitch is tracked behind a zero and a double pole, which favour 200 to 1000 Hz over hum and hiss.
+	pitchZero = 0.8
 	pitchPole = 0.6
-	pitchZero = 0.5
+	// noisePitch serves frames with no voiced band. It gives 23 amplitudes, and keeps their prediction aligned.
+	noisePitch = 60
 )
 
 // Encoder turns the speech of one talk spurt into frames. It is not safe for concurrent use.
@@ -23,7 +26,7 @@ type Encoder struct {
 	lowState    float64
 	tracker     pitchTracker
 	transformer transformer
-	spectrum    spectrum
+	fit         harmonicFit
 	last        model
 	envelope    envelope // as the decoder has it
 	sync        bool
@@ -37,17 +40,17 @@ func NewEncoder() *Encoder {
 // Encode takes FrameSamples samples from pcm and writes FrameBytes bytes to frame.
 func (e *Encoder) Encode(frame []byte, pcm []int16) {
 	e.take(pcm[:FrameSamples])
-	period := e.tracker.track(e.low[:], frameMiddle+FrameSamples)
-	e.transformer.transform(&e.spectrum, e.speech[:], frameMiddle, &fitting().window)
-	m := model{pitch: refinePitch(&e.spectrum, period)}
-	m.voicing = decideVoicing(&e.spectrum, m.pitch, &e.last)
-	e.measureAmplitudes(&m)
+	period, correlation := e.tracker.track(e.low[:], frameMiddle+FrameSamples)
+	e.fit.search(&e.transformer, e.speech[:], period)
+	m := model{pitch: e.fit.pitch, voicing: decideVoicing(&e.fit.spectrum, e.fit.pitch, correlation, &e.last)}
+	if m.voicing == (voicing{}) {
+		m.pitch = noisePitch
+	}
+	measureAmplitudes(&m, &e.transformer, e.speech[:])
 
 	f := frameFields{pitch: m.pitch, voicing: m.voicing, sync: e.sync}
-	target, weight := targets(&m)
-	f.quantize(&e.envelope, &target, &weight)
+	e.envelope = codeAmplitudes(&f, &m, &e.envelope)
 	f.pack(frame)
-	e.envelope.advance(&f)
 	e.last, e.sync = m, !e.sync
 }
 

@@ -57,6 +57,16 @@ type envelope struct {
 // initialEnvelope is the state after reset (Annex A).
 var initialEnvelope = envelope{harmonics: 30}
 
+// typicalEnvelope falls by 36 dB across the band, as loud speech does. A decoder that joins in
+// the middle of a word recovers sooner from it than from the flat one.
+func typicalEnvelope() envelope {
+	e := initialEnvelope
+	for l := range e.harmonics {
+		e.log[l] = -6 * float64(l) / float64(e.harmonics-1)
+	}
+	return e
+}
+
 // predictionGain is rho (Eq. 55).
 func predictionGain(harmonics int) float64 {
 	return min(max(0.03*float64(harmonics)-0.05, 0.4), 0.7)
@@ -118,34 +128,11 @@ func (e *envelope) advance(f *frameFields) {
 	e.addResidual(f)
 }
 
-// enhancement returns the gains by which a standard decoder deepens the valleys between formants,
-// with their weights raised to the given strength (Eq. 105 to 110).
-func enhancement(m *model, strength float64) perHarmonic {
-	amplitude := m.amplitude[:m.pitch.harmonics()]
-	omega := m.pitch.fundamental()
-	var cosine, gains perHarmonic
-	var r0, r1, enhanced float64
-	first := math.Cos(omega)
-	before, now := 1.0, first
-	for l, a := range amplitude {
-		cosine[l] = now
-		before, now = now, 2*first*now-before
-		r0 += a * a
-		r1 += a * a * cosine[l]
+// model returns the speech that the frame with this envelope describes.
+func (e *envelope) model(f *frameFields) model {
+	m := model{pitch: f.pitch, voicing: f.voicing}
+	for l, v := range e.log[:e.harmonics] {
+		m.amplitude[l] = math.Exp2(v)
 	}
-	tilt := r1 / r0
-	scale := 0.96 * math.Pi / (omega * r0 * (1 - tilt*tilt))
-	for l, a := range amplitude {
-		gains[l] = 1
-		if 8*(l+1) > len(amplitude) {
-			weight := math.Sqrt(a * math.Sqrt(scale*(1+tilt*tilt-2*tilt*cosine[l])))
-			gains[l] = 1 + strength*(min(max(weight, 0.5), 1.2)-1)
-		}
-		enhanced += a * a * gains[l] * gains[l]
-	}
-	level := math.Sqrt(r0 / enhanced)
-	for l := range amplitude {
-		gains[l] *= level
-	}
-	return gains
+	return m
 }

@@ -9,19 +9,23 @@ const (
 )
 
 const (
-	correlationSpan = 150.0
+	// correlationSpan is the length in samples of the two stretches that are compared.
+	correlationSpan = 156.0
 	// lagBias favours the shortest period that fits, since its multiples fit as well.
-	lagBias = 0.25
+	lagBias = 0.17
 	// moveCost is the price of a change of pitch by a factor of e, and jumpCost the most that any change costs.
-	moveCost    = 0.8
-	jumpCost    = 0.4
-	aheadWeight = 0.8
-	pastWeight  = 0.9
-	levelWeight = 0.25
+	moveCost = 0.5
+	jumpCost = 0.6
+	// pastWeight is how much of the path's cost survives a frame.
+	pastWeight = 0.9
+	// A neighbour that is quieter than this frame is trusted by their ratio of energies to this power.
+	trustPower = 0.55
 )
 
 // lagCosts holds a cost for each whole-sample pitch period.
 type lagCosts [lags]float64
+
+func preference(lag int) float64 { return 1 - lagBias*float64(lag)/maxLag }
 
 // periodicity is how badly each period fits one frame.
 type periodicity struct {
@@ -42,7 +46,7 @@ func (p *periodicity) measure(speech []float64, middle int) {
 		b := a + lag
 		energy := math.Sqrt((energyBefore[a+span] - energyBefore[a] + 1) * (energyBefore[b+span] - energyBefore[b] + 1))
 		correlation := dot(speech[a:a+span], speech[b:b+span]) / energy
-		p.cost[i] = 1 - correlation*(1-lagBias*float64(lag)/maxLag)
+		p.cost[i] = 1 - correlation*preference(lag)
 	}
 	p.energy = energyBefore[middle+span/2] - energyBefore[middle-span/2] + 1
 }
@@ -54,16 +58,16 @@ type pitchTracker struct {
 	pastEnergy float64
 }
 
-// track takes the speech about the middle of the next frame, and returns the period of the present one.
-func (t *pitchTracker) track(speech []float64, nextMiddle int) float64 {
+// track takes the speech about the middle of the next frame, and returns the period of the present
+// one, and the correlation at that period.
+func (t *pitchTracker) track(speech []float64, nextMiddle int) (period, correlation float64) {
 	t.now = t.next
 	t.next.measure(speech, nextMiddle)
 	ahead := t.next.cost
 	ahead.spread()
 	t.path.spread()
-	// A neighbour that is much quieter than this frame says little about it.
-	trust := func(energy float64) float64 { return math.Pow(min(energy/(t.now.energy+1), 1), levelWeight) }
-	past, future := pastWeight*trust(t.pastEnergy), aheadWeight*trust(t.next.energy)
+	trust := func(energy float64) float64 { return math.Pow(min(energy/(t.now.energy+1), 1), trustPower) }
+	past, future := pastWeight*trust(t.pastEnergy), trust(t.next.energy)
 	t.pastEnergy = t.now.energy
 	best, bestCost := 0, math.Inf(1)
 	for i := range t.path {
@@ -72,7 +76,19 @@ func (t *pitchTracker) track(speech []float64, nextMiddle int) float64 {
 			best, bestCost = i, cost
 		}
 	}
-	return float64(minLag + best)
+	return float64(minLag+best) + t.now.cost.vertex(best), (1 - t.now.cost[best]) / preference(minLag+best)
+}
+
+// vertex returns how far from i, within half a sample, the parabola through the costs about it is lowest.
+func (c *lagCosts) vertex(i int) float64 {
+	if i == 0 || i == lags-1 {
+		return 0
+	}
+	curve := c[i-1] - 2*c[i] + c[i+1]
+	if curve <= 0 {
+		return 0
+	}
+	return min(max((c[i-1]-c[i+1])/(2*curve), -0.5), 0.5)
 }
 
 // spread replaces each cost by that of the cheapest way to reach its period, less the lowest of all.

@@ -3,12 +3,13 @@ package imbe
 import "math"
 
 // quantize sets the levels that bring the decoded log amplitudes nearest to the target under the
-// given weights. Rounding each DCT coefficient, as the standard does, is the case of equal weights.
-func (f *frameFields) quantize(previous *envelope, target, weight *perHarmonic) {
+// given weights, and returns those amplitudes. Rounding each DCT coefficient, as the standard does,
+// is the case of equal weights.
+func (f *frameFields) quantize(prediction *envelope, target, weight *perHarmonic) envelope {
 	y := layoutFor(f.pitch)
-	residual := previous.predict(f.pitch.harmonics()).log
+	var residual perHarmonic
 	for l := range residual {
-		residual[l] = target[l] - residual[l]
+		residual[l] = target[l] - prediction.log[l]
 	}
 	var means, meanWeights [blocks]float64
 	for b := range blocks {
@@ -18,6 +19,9 @@ func (f *frameFields) quantize(previous *envelope, target, weight *perHarmonic) 
 	}
 	search := lattice{quantizers: y.quantizers[:blocks]}
 	search.solve(f.levels[:blocks], bases()[blocks][:blocks], means[:], meanWeights[:])
+	decoded := *prediction
+	decoded.addResidual(f)
+	return decoded
 }
 
 // quantizeDetail fits a block's shape, leaving its mean free. It returns the best mean for that shape and its weight.

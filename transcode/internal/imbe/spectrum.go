@@ -38,13 +38,17 @@ type spectrum [fftBins]complex128
 type transformer struct {
 	fft     *fourier.FFT
 	samples [fftSize]float64
+	scratch window // for callers, whose own would escape to the heap
+	result  spectrum
 }
 
-func (t *transformer) transform(s *spectrum, speech []float64, middle int, w *window) {
+// transform returns the spectrum about speech[middle], which the next call overwrites.
+func (t *transformer) transform(speech []float64, middle int, w *window) *spectrum {
 	const half = maxWindow / 2
 	floats.MulTo(t.samples[:half], speech[middle:middle+half], w[half:])
 	floats.MulTo(t.samples[fftSize-half:], speech[middle-half:middle], w[:half])
-	t.fft.Coefficients(s[:], t.samples[:])
+	t.fft.Coefficients(t.result[:], t.samples[:])
+	return &t.result
 }
 
 func squared(c complex128) float64 { return real(c)*real(c) + imag(c)*imag(c) }

@@ -2,18 +2,19 @@ package imbe
 
 import (
 	"math"
-	"math/cmplx"
 	"sync"
 
 	"gonum.org/v1/gonum/dsp/fourier"
 )
 
 const (
+	// noiseRamp is the samples over which one frame's noise gives way to the next's.
 	noiseRamp = 120.0
 	// The noise repeats after noiseFrames frames.
-	noiseFrames = 64
-	evenPasses  = 10.0
-	evenWindow  = 200.0
+	noiseFrames = 128
+	// Its spectrum is levelled evenPasses times, in windows of evenWindow samples.
+	evenPasses = 4
+	evenWindow = 200.0
 )
 
 var noiseShape = ramp(noiseRamp)
@@ -81,14 +82,14 @@ func evenNoise(length int) []float64 {
 	fft := fourier.NewFFT(size)
 	window, segment, bins := make([]float64, size), make([]float64, size), make([]complex128, size/2+1)
 	hann(window, evenWindow)
-	for range int(math.Round(evenPasses)) {
+	for range evenPasses {
 		clear(next)
 		for start := 0; start < length; start += hop {
 			for n, w := range window {
 				segment[n] = w * noise[(start+n)%length]
 			}
 			for k, c := range fft.Coefficients(bins, segment) {
-				bins[k] = c * complex(1/(cmplx.Abs(c)+1e-12), 0)
+				bins[k] = c * complex(1/(math.Sqrt(squared(c))+1e-12), 0)
 			}
 			for n, v := range fft.Sequence(segment, bins) {
 				next[(start+n)%length] += window[n] * v

@@ -8,11 +8,12 @@ import (
 const (
 	// glideLimit is the largest relative change of pitch that is followed rather than cross-faded.
 	glideLimit = 0.2
-	glideRamp  = 140.0
-	fadeRamp   = 100.0
+	// The samples over which an amplitude moves to the next, and over which a harmonic starts or stops.
+	glideRamp = 115.0
+	fadeRamp  = 70.0
 	// phaseDepth scales the phase that the envelope implies; 1 is minimum phase.
 	phaseDepth = 0.8
-	// phaseJitter is the random phase of the top harmonic when all the others are noise, in radians.
+	// phaseJitter bounds the random phase of the top harmonic, in radians, times the unvoiced share (after Eq. 140).
 	phaseJitter = 1.5
 )
 
