@@ -20,6 +20,7 @@ const (
 	PCMA  Codec = "pcma"   // G.711 A-law, 160 bytes
 	PCM   Codec = "pcm"    // 8 kHz, 16-bit little-endian, 320 bytes
 	IMBE  Codec = "imbe"   // P25 phase 1: vectors u0 to u7 in 11 bytes, without error correction
+	ACELP Codec = "acelp"  // TETRA: 30 ms in 18 bytes, 137 bits then 7 zeros
 	G722  Codec = "g722"   // 64 kbit/s, 160 bytes
 	Opus  Codec = "opus"   // one packet, decoded as 16 kHz mono
 )
@@ -65,6 +66,7 @@ var specs = map[Codec]*codecSpec{
 	PCMA:  &pcmaSpec,
 	PCM:   &pcmSpec,
 	IMBE:  &imbeSpec,
+	ACELP: &acelpSpec,
 	G722:  &g722Spec,
 	Opus:  &opusSpec,
 }

@@ -1,6 +1,9 @@
 package transcode
 
-import "crosspatch/transcode/internal/imbe"
+import (
+	"crosspatch/transcode/internal/acelp"
+	"crosspatch/transcode/internal/imbe"
+)
 
 var imbeSpec = codecSpec{
 	rate:         narrowband,
@@ -15,6 +18,20 @@ var imbeSpec = codecSpec{
 	// No format is registered for IMBE. Ours is whole frames, back to back.
 	rtpName:   "X-IMBE",
 	clockRate: narrowband,
+}
+
+var acelpSpec = codecSpec{
+	rate:         narrowband,
+	frameSamples: acelp.FrameSamples,
+	frameBytes:   acelp.FrameBytes,
+	delay:        acelp.Delay,
+	silence:      acelp.Silence(),
+	newEncoder: func(EncoderOptions) (frameEncoder, error) {
+		return &fixedSizeEncoder{acelp.NewEncoder().Encode, make([]byte, acelp.FrameBytes)}, nil
+	},
+	newDecoder: func() (frameDecoder, error) { return radioDecoder{acelp.NewDecoder()}, nil },
+	rtpName:    "TETRA",
+	clockRate:  narrowband,
 }
 
 // radioDecoder adapts a vocoder that takes any bits and conceals by itself.

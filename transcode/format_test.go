@@ -22,6 +22,7 @@ var formatExamples = []struct {
 	{"L16", 8000, "", Format{Codec: PCM}, 160},
 	{"G722", 8000, "", Format{Codec: G722}, 160},
 	{"OPUS", 48000, "stereo=1; useinbandfec=1", Format{Codec: Opus}, 960},
+	{"TETRA", 8000, "", Format{Codec: ACELP}, 240},
 	{"X-IMBE", 8000, "", Format{Codec: IMBE}, 160},
 	{name: "AMR-WB", clockRate: 16000, fmtp: "octet-align=1; crc=1"},
 	{name: "AMR-WB", clockRate: 16000, fmtp: "robust-sorting=1"},

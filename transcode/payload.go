@@ -19,6 +19,8 @@ func (f Format) Pack(dst []byte, frames ...[]byte) []byte {
 	switch f.Codec {
 	case AMRWB:
 		return packAMRWB(dst, frames, f.OctetAlign)
+	case ACELP:
+		return packTETRA(dst, frames)
 	case Opus:
 		return packOpus(dst, frames)
 	}
@@ -61,6 +63,7 @@ func NewUnpacker(format Format) *Unpacker {
 // Unpack returns the frames that the payload completes, each one FrameDuration long. They are copies,
 // valid until the next call. G.711, G.722, PCM and Opus may come in packets of any length, so a
 // payload can complete no frame and leave a remainder. A malformed payload yields nothing and changes nothing.
+// A TETRA frame that is bad or stolen comes out empty, which a Decoder conceals.
 func (u *Unpacker) Unpack(payload []byte) (frames [][]byte, err error) {
 	u.frames, u.storage = u.frames[:0], u.storage[:0]
 	switch {
@@ -70,6 +73,8 @@ func (u *Unpacker) Unpack(payload []byte) (frames [][]byte, err error) {
 		err = errors.New("it is empty")
 	case u.format.Codec == AMRWB:
 		err = u.unpackAMRWB(payload)
+	case u.format.Codec == ACELP:
+		err = u.unpackTETRA(payload)
 	case u.format.Codec == Opus:
 		err = u.unpackOpus(payload)
 	case u.format.Codec == IMBE && len(payload)%u.spec.frameBytes != 0:

@@ -72,6 +72,7 @@ var malformedPayloads = []struct {
 	{"half a sample", Format{Codec: PCM}, make([]byte, 3)},
 	{"unknown codec", Format{}, []byte{1}},
 	{"part of a frame", Format{Codec: IMBE}, make([]byte, 12)},
+	{"part of a block", Format{Codec: ACELP}, make([]byte, 18)},
 	{"no frames", Format{Codec: Opus}, []byte{0x4b, 0}},
 	{"cut short", Format{Codec: Opus}, []byte{0x4a, 200, 1}},
 	{"no table", Format{Codec: AMRWB, OctetAlign: true}, []byte{0xf0}},
