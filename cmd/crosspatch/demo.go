@@ -1,0 +1,29 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"crosspatch/hwtests"
+)
+
+func demoCommand() *cobra.Command {
+	var options hwtests.DemoOptions
+	var log logFlags
+	cmd := &cobra.Command{
+		Use:   "demo",
+		Short: "Play an incident through a gateway, with simulated phones and radios",
+		Args:  arguments(0, 0),
+		RunE: func(cmd *cobra.Command, _ []string) (err error) {
+			if options.Log, err = log.logger(); err != nil {
+				return err
+			}
+			defer func() { _ = options.Log.Sync() }()
+			options.Out = cmd.OutOrStdout()
+			return hwtests.Demo(cmd.Context(), options)
+		},
+	}
+	cmd.Flags().BoolVar(&options.Once, "once", false, "play it once, and fail if any side did not hear what it should")
+	cmd.Flags().StringVar(&options.Dir, "out", "", "write what each side heard to `DIR`, as WAV files")
+	log.register(cmd.Flags(), "error")
+	return cmd
+}

@@ -1,0 +1,97 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"crosspatch/gateway"
+)
+
+const defaultSite = "crosspatch.yaml"
+
+func runCommand() *cobra.Command {
+	var path, dataDir string
+	var log logFlags
+	cmd := &cobra.Command{
+		Use:   "run",
+		Short: "Run the gateway",
+		Long:  "Run the gateway until it is interrupted. It then unkeys every link and ends every call.",
+		Args:  arguments(0, 0),
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			logger, err := log.logger()
+			if err != nil {
+				return err
+			}
+			defer func() { _ = logger.Sync() }()
+			site, err := gateway.LoadSite(path)
+			if err != nil {
+				return err
+			}
+			running, err := gateway.Start(site, gateway.Options{Log: logger, DataDir: dataDir})
+			if err != nil {
+				return err
+			}
+			<-cmd.Context().Done()
+			running.Close()
+			return nil
+		},
+	}
+	cmd.Flags().StringVarP(&path, "config", "c", defaultSite, "the site `FILE`")
+	cmd.Flags().StringVar(&dataDir, "data", "", "the gateway's own `DIR`, which no second gateway can share")
+	log.register(cmd.Flags(), "info")
+	return cmd
+}
+
+func initCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "init [FILE]",
+		Short: "Write a starter site file with fresh passwords",
+		Long:  "Write a starter site file with fresh passwords, to " + defaultSite + " unless FILE is given. With -, print it.",
+		Args:  arguments(0, 1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			path := append(args, defaultSite)[0]
+			if path == "-" {
+				_, err := cmd.OutOrStdout().Write(gateway.StarterSite())
+				return err
+			}
+			file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+			if errors.Is(err, fs.ErrExist) {
+				return fmt.Errorf("%s already exists, and was left as it is; give another name", path)
+			}
+			if err != nil {
+				return err
+			}
+			_, err = file.Write(gateway.StarterSite())
+			if err = errors.Join(err, file.Close()); err != nil {
+				return err
+			}
+			fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s. The users' passwords are in it.\nStart the gateway with: crosspatch run --config %[1]s\n", path)
+			return nil
+		},
+	}
+}
+
+func checkCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "check [FILE]",
+		Short: "Check a site file",
+		Long:  "Check a site file, and list every mistake with its line and its cure. It opens no port, so it can run beside the gateway.",
+		Args:  arguments(0, 1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			path := append(args, defaultSite)[0]
+			site, err := gateway.LoadSite(path)
+			if err != nil {
+				return err
+			}
+			fmt.Fprintf(cmd.OutOrStdout(), "%s is sound.\n%s", path, site.Summary())
+			for _, warning := range site.Warnings() {
+				fmt.Fprintln(cmd.ErrOrStderr(), "warning:", warning)
+			}
+			return nil
+		},
+	}
+}

@@ -1,0 +1,201 @@
+package hwtests
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"crosspatch/hwtests/internal/rig"
+	"crosspatch/lmr"
+	"crosspatch/mcptt"
+	"crosspatch/transcode"
+)
+
+// DemoOptions shape [Demo].
+type DemoOptions struct {
+	// Once plays the scenario once. Otherwise it repeats until the context ends.
+	Once bool
+	// Dir, if set, receives what each side heard, as WAV files.
+	Dir string
+	// Out receives the timeline.
+	Out io.Writer
+	// Log is the gateway's, and may be nil.
+	Log *zap.Logger
+}
+
+const (
+	demoTalkgroup = 4321
+	engine5       = 1234567
+	ladder2       = 7654321
+	// sceneLimit is several times what any scene takes.
+	sceneLimit = 20 * time.Second
+)
+
+var demoGroup = rig.GroupID("fire1")
+
+// Demo runs a gateway with simulated radios and phones on free loopback ports, plays an incident through it, and
+// checks what each side heard. It returns an error if any check fails.
+func Demo(ctx context.Context, options DemoOptions) error {
+	if options.Dir != "" {
+		if err := os.MkdirAll(options.Dir, 0o755); err != nil {
+			return err
+		}
+	}
+	d := &demo{bench: rig.NewBench(), dir: options.Dir}
+	defer d.bench.Close()
+	if err := d.setUp(ctx, options.Log); err != nil {
+		return fmt.Errorf("setting the demo up: %w", err)
+	}
+	d.introduce(options)
+	d.timeline = newTimeline(options.Out)
+	screens, stop := context.WithCancel(ctx)
+	var showing sync.WaitGroup
+	defer showing.Wait()
+	defer stop()
+	for _, p := range []demoPhone{d.alice, d.bob, d.dispatch} {
+		notices := p.Notices()
+		showing.Go(func() { d.showScreen(screens, p, notices) })
+	}
+	for {
+		err := d.play(ctx)
+		switch {
+		case options.Once && err == nil:
+			d.heading(fmt.Sprintf("All %d checks passed.", d.checks) + d.whereFilesAre())
+			return nil
+		case options.Once:
+			return err
+		case err != nil && ctx.Err() == nil:
+			d.heading("That did not go as scripted, which is to be expected if you joined in: " + err.Error())
+			d.reset(ctx)
+		}
+		select {
+		case <-time.After(5 * time.Second):
+		case <-ctx.Done():
+			return nil
+		}
+	}
+}
+
+type demo struct {
+	*timeline
+	bench                *rig.Bench
+	alice, bob, dispatch demoPhone
+	p25, analog          demoRadio
+	dir                  string
+	spurts, checks       int
+}
+
+type demoPhone struct {
+	*rig.Phone
+	name string
+	unit uint32
+}
+
+type demoRadio struct {
+	rig.Radio
+	name string
+}
+
+func (d *demo) setUp(ctx context.Context, log *zap.Logger) (err error) {
+	ctx, stop := context.WithTimeout(ctx, sceneLimit)
+	defer stop()
+	b := d.bench
+	d.alice, d.bob, d.dispatch = demoPhone{name: "Alice", unit: 1001}, demoPhone{name: "Bob", unit: 1002}, demoPhone{name: "Dispatch", unit: 1000}
+	d.p25.name, d.analog.name = "P25 radios", "Analog radios"
+	phones := map[string]*demoPhone{"alice": &d.alice, "bob": &d.bob, "dispatch": &d.dispatch}
+
+	b.AddGroup("fire1", "alias: Fire 1")
+	for name, p := range phones {
+		keys := []string{"alias: " + p.name, "agency: County Fire", "groups: [fire1]", fmt.Sprintf("radio_ids: {p25: %d}", p.unit)}
+		if p == &d.dispatch {
+			keys = append(keys, "rights: [emergency, alert, cancel]")
+		}
+		b.AddUser(name, keys...)
+	}
+	b.AddUser("guest", "alias: Guest", "groups: [fire1]")
+	b.AddRadios(lmr.P25, fmt.Sprint("ids: ", engine5), "alias: Engine 5", "agency: County Fire")
+	b.AddRadios(lmr.P25, fmt.Sprint("ids: ", ladder2), "alias: Ladder 2", "agency: County Fire")
+	if d.p25.Radio, err = b.AddLink("p25", "dfsi", fmt.Sprintf("talkgroups: {%d: fire1}", demoTalkgroup)); err != nil {
+		return err
+	}
+	if d.analog.Radio, err = b.AddLink("analog", "usrp", "alias: Analog channel", "group: fire1"); err != nil {
+		return err
+	}
+	if err := b.Start(ctx, log); err != nil {
+		return err
+	}
+	for name, p := range phones {
+		if p.Phone, err = b.SignIn(ctx, b.Account(name)); err != nil {
+			return err
+		}
+		if _, err := rig.Await[mcptt.Affiliated](ctx, p.AllNotices(), nil); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (d *demo) introduce(options DemoOptions) {
+	codec := "AMR-WB"
+	if err := transcode.AMRWB.Available(); err != nil {
+		codec = "G.711"
+		fmt.Fprintf(options.Out, "%v\nUntil then, the phones use G.711.\n\n", err)
+	}
+	fmt.Fprintf(options.Out, "One group, Fire 1, joins three phones (%s), a P25 base station (DFSI, IMBE) and an analog\n", codec)
+	fmt.Fprintf(options.Out, "channel (USRP). All are simulated, and talk to the gateway over loopback sockets.\n")
+	fmt.Fprintf(options.Out, "STOI compares what was heard with what was said: 1 is a perfect copy.\n")
+	if !options.Once {
+		fmt.Fprintf(options.Out, "\nMetrics:  http://%s/metrics\nJoin in:  crosspatch client --server %s --user guest --password %s\nStop with Ctrl-C.\n",
+			d.bench.Gateway.HTTPAddress(), d.bench.SIP, d.bench.Password)
+	}
+}
+
+// showScreen leaves out what every phone would repeat: only Alice's shows talkers, and only the dispatcher's emergencies.
+func (d *demo) showScreen(ctx context.Context, p demoPhone, notices *rig.Cursor[mcptt.Notice]) {
+	for {
+		notice, err := notices.Next(ctx)
+		if err != nil {
+			return
+		}
+		shown := false
+		switch n := notice.(type) {
+		case mcptt.Floor:
+			shown = n.Kind != mcptt.FloorIdle && (n.Kind != mcptt.FloorTaken || p == d.alice)
+		case mcptt.Emergency:
+			shown = p != d.bob
+		case mcptt.Invite:
+			shown = true
+		}
+		if shown {
+			d.say(p.name, "%s", describeNotice(notice))
+		}
+	}
+}
+
+// reset clears what a disturbed round left behind.
+func (d *demo) reset(ctx context.Context) {
+	quiet, stop := context.WithTimeout(ctx, 5*time.Second)
+	defer stop()
+	_ = d.dispatch.CancelEmergency(quiet, demoGroup) // there may be none
+	var draining sync.WaitGroup
+	for _, l := range d.listeners() {
+		draining.Go(func() {
+			for quiet.Err() == nil {
+				_, _ = l.hear(quiet)
+			}
+		})
+	}
+	draining.Wait()
+}
+
+func (d *demo) whereFilesAre() string {
+	if d.dir == "" {
+		return ""
+	}
+	return " What each side heard is in " + d.dir + "."
+}

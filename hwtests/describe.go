@@ -1,0 +1,134 @@
+// Package hwtests drives a gateway from outside, as phones and radios do: the demonstration, the client and the
+// simulators of the command line, and the loopback acceptance checks.
+package hwtests
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"strings"
+	"sync"
+	"time"
+
+	"crosspatch/hwtests/internal/rig"
+	"crosspatch/mcptt"
+)
+
+// timeline prints what happens, a line each, with the time since it began.
+type timeline struct {
+	mu    sync.Mutex
+	out   io.Writer
+	start time.Time
+}
+
+func newTimeline(out io.Writer) *timeline { return &timeline{out: out, start: time.Now()} }
+
+func (t *timeline) say(who, format string, args ...any) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	fmt.Fprintf(t.out, "%6.1fs  %-14s %s\n", time.Since(t.start).Seconds(), who, printable(fmt.Sprintf(format, args...)))
+}
+
+func (t *timeline) heading(text string) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	fmt.Fprintf(t.out, "\n%s\n", text)
+}
+
+// printable keeps a name that came off the network from steering the terminal.
+func printable(text string) string {
+	return strings.Map(func(r rune) rune {
+		if r < ' ' || (r >= 0x7F && r < 0xA0) {
+			return '?'
+		}
+		return r
+	}, text)
+}
+
+// short is the user part of an ID.
+func short(id string) string {
+	name, _, _ := strings.Cut(strings.TrimPrefix(id, "sip:"), "@")
+	return name
+}
+
+func nameOf(p mcptt.Party) string { return cmp.Or(p.Alias, short(p.ID)) }
+
+func describeParty(p mcptt.Party) string {
+	text := nameOf(p)
+	if p.Agency != "" {
+		text += ", " + p.Agency
+	}
+	if p.Location != nil {
+		text += fmt.Sprintf(", at %.4f, %.4f", p.Location.Latitude, p.Location.Longitude)
+	}
+	return text
+}
+
+// describeNotice says what a phone's screen would.
+func describeNotice(notice mcptt.Notice) string {
+	switch n := notice.(type) {
+	case mcptt.Affiliated:
+		return "affiliated to: " + cmp.Or(strings.Join(n.Groups, " "), "no group")
+	case mcptt.Invite:
+		if n.Call.EmergencyBy != nil {
+			return fmt.Sprintf("joins an EMERGENCY call on %s from %s", short(n.Call.Group), describeParty(*n.Call.EmergencyBy))
+		}
+		return fmt.Sprintf("joins the call on %s from %s", short(n.Call.Group), describeParty(n.Call.Caller))
+	case mcptt.Released:
+		return fmt.Sprintf("the call on %s ended: %s", short(n.Leg.Group), n.Reason)
+	case mcptt.Floor:
+		return describeFloor(n)
+	case mcptt.Emergency:
+		if n.Active {
+			return fmt.Sprintf("EMERGENCY on %s from %s", short(n.Group), describeParty(n.By))
+		}
+		return fmt.Sprintf("emergency on %s cancelled by %s", short(n.Group), cmp.Or(nameOf(n.By), "its time limit"))
+	case mcptt.Alert:
+		switch {
+		case !n.Active:
+			return fmt.Sprintf("alert from %s cancelled by %s", n.From.ID, cmp.Or(nameOf(n.CancelledBy), "its time limit"))
+		case n.Receipt:
+			return "the service has received the alert"
+		}
+		return fmt.Sprintf("EMERGENCY ALERT on %s from %s (%s)", short(n.Group), describeParty(n.From), n.From.ID)
+	}
+	return fmt.Sprintf("%+v", notice)
+}
+
+func describeFloor(n mcptt.Floor) string {
+	switch n.Kind {
+	case mcptt.FloorTaken:
+		return fmt.Sprintf("shows talker: %s (%s)", describeParty(n.Talker), n.Talker.ID)
+	case mcptt.FloorQueued:
+		if n.Position == 0 {
+			return "is not in the queue"
+		}
+		return fmt.Sprintf("is queued, at position %d", n.Position)
+	case mcptt.FloorGranted:
+		return "is granted the floor"
+	case mcptt.FloorIdle:
+		return "the floor is free"
+	}
+	return fmt.Sprintf("floor %s: %s", n.Kind, n.Cause)
+}
+
+// describeTalk says what a radio's display would.
+func describeTalk(h rig.RadioHearing) string {
+	var parts []string
+	if h.Talker != 0 {
+		parts = append(parts, fmt.Sprint("unit ", h.Talker))
+	}
+	if h.Alias != "" {
+		parts = append(parts, h.Alias)
+	}
+	if h.Talkgroup != 0 {
+		parts = append(parts, fmt.Sprint("talkgroup ", h.Talkgroup))
+	}
+	if h.Emergency {
+		parts = append(parts, "EMERGENCY")
+	}
+	if h.Encrypted {
+		parts = append(parts, "encrypted")
+	}
+	return strings.Join(append(parts, string(h.Codec)), ", ")
+}

@@ -1,0 +1,187 @@
+package rig
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	mathrand "math/rand/v2"
+	"net"
+	"net/netip"
+	"slices"
+	"strings"
+	"sync/atomic"
+
+	"go.uber.org/zap"
+
+	"crosspatch/gateway"
+	"crosspatch/lmr"
+	"crosspatch/lmr/analog/rtp"
+	"crosspatch/lmr/analog/usrp"
+	"crosspatch/lmr/p25/dfsi"
+	"crosspatch/mcptt/client"
+	"crosspatch/transcode"
+)
+
+// Domain is that of every bench.
+const Domain = "example.org"
+
+// Bench is a gateway on free loopback ports, with the phones and radios round it. Describe the site, then Start.
+type Bench struct {
+	Gateway *gateway.Gateway
+	// Password is every user's.
+	Password string
+	// SIP is where phones sign in. Start sets it.
+	SIP netip.AddrPort
+
+	groups, users, radios, links []string
+	farEnds                      []Radio
+	phones                       []*Phone
+}
+
+// NewBench returns an empty site.
+func NewBench() *Bench { return &Bench{Password: strings.ToLower(rand.Text()[:10])} }
+
+// GroupID is the ID of a group on a bench.
+func GroupID(name string) string { return "sip:" + name + "@" + Domain }
+
+// AddGroup adds a group. Here and below, keys are lines of the site file such as "alias: Fire 1".
+func (b *Bench) AddGroup(name string, keys ...string) {
+	b.groups = append(b.groups, item("name: "+name, keys))
+}
+
+// AddUser adds a user.
+func (b *Bench) AddUser(name string, keys ...string) {
+	b.users = append(b.users, item("name: "+name+", password: "+b.Password, keys))
+}
+
+// AddRadios names radios.
+func (b *Bench) AddRadios(system lmr.System, keys ...string) {
+	b.radios = append(b.radios, item("system: "+string(system), keys))
+}
+
+func item(first string, keys []string) string {
+	return "  - {" + strings.Join(append([]string{first}, keys...), ", ") + "}\n"
+}
+
+// AddLink adds a link, and opens a simulator as its far end. The kinds are those of [FarEnd].
+func (b *Bench) AddLink(name, kind string, keys ...string) (Radio, error) {
+	ours, theirs := FreeAddress().String(), FreeAddress().String()
+	wiring := fmt.Sprintf("name: %s, kind: %s, listen: %q, remote: %q", name, kind, ours, theirs)
+	if kind == "console" {
+		wiring = fmt.Sprintf("name: %s, kind: dfsi, role: station, listen: %q", name, ours)
+	}
+	b.links = append(b.links, item(wiring, keys))
+	settings, err := FarEnd(kind, theirs, ours)
+	if err != nil {
+		return Radio{}, err
+	}
+	radio, err := NewRadio(settings)
+	if err == nil {
+		b.farEnds = append(b.farEnds, radio)
+	}
+	return radio, err
+}
+
+// FarEnd gives the settings of a simulator that listens on one address and faces a gateway on another: a P25 base
+// station ("dfsi"), a P25 dispatch console ("console"), or an analog channel ("usrp" or "rtp").
+func FarEnd(kind, listen, gateway string) (lmr.Settings, error) {
+	switch kind {
+	case "dfsi":
+		station := dfsi.NewSettings()
+		station.Role, station.Listen = "station", listen
+		return station, nil
+	case "console":
+		console := dfsi.NewSettings()
+		console.Listen, console.Remote = listen, gateway
+		return console, nil
+	case "usrp":
+		return &usrp.Settings{Listen: listen, Remote: gateway, Metadata: true}, nil
+	case "rtp":
+		adapter := rtp.NewSettings()
+		adapter.Listen, adapter.Remote = listen, gateway
+		return adapter, nil
+	}
+	return nil, fmt.Errorf("there is no simulator for %q; use dfsi, console, usrp or rtp", kind)
+}
+
+// Site is the site file.
+func (b *Bench) Site(sip, http string) string {
+	return fmt.Sprintf("domain: %s\nsip: {listen: %q}\nhttp: {listen: %q}\ngroups:\n%susers:\n%sradios:\n%slinks:\n%s", Domain, sip, http,
+		strings.Join(b.groups, ""), strings.Join(b.users, ""), strings.Join(b.radios, ""), strings.Join(b.links, ""))
+}
+
+// Start starts the gateway in this process, and waits for its links. log may be nil.
+func (b *Bench) Start(ctx context.Context, log *zap.Logger) error {
+	site, err := gateway.ParseSite("bench.yaml", []byte(b.Site("127.0.0.1:0", "127.0.0.1:0")))
+	if err != nil {
+		return err
+	}
+	if b.Gateway, err = gateway.Start(site, gateway.Options{Log: log}); err != nil {
+		return err
+	}
+	b.SIP = b.Gateway.SIPAddress()
+	return b.AwaitLinks(ctx)
+}
+
+// AwaitLinks returns when every far end has found the gateway.
+func (b *Bench) AwaitLinks(ctx context.Context) error {
+	for _, radio := range b.farEnds {
+		if err := radio.WaitUp(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Account is how a user signs in.
+func (b *Bench) Account(name string) client.Config {
+	return client.Config{Server: b.SIP, Domain: Domain, Service: "sip:mcptt-as@" + Domain, Name: name, Password: b.Password}
+}
+
+// SignIn starts a phone, which Close will close.
+func (b *Bench) SignIn(ctx context.Context, account client.Config, formats ...transcode.Format) (*Phone, error) {
+	phone, err := NewPhone(ctx, account, formats...)
+	if err == nil {
+		b.phones = append(b.phones, phone)
+	}
+	return phone, err
+}
+
+// Close stops everything.
+func (b *Bench) Close() {
+	for _, phone := range slices.Backward(b.phones) {
+		phone.Close()
+	}
+	if b.Gateway != nil {
+		b.Gateway.Close()
+	}
+	for _, radio := range b.farEnds {
+		_ = radio.Close() // it has nothing to save
+	}
+}
+
+// Free ports are looked for below the range that the system hands out by itself, so that one stays free until it is used.
+const firstFreePort, freePorts = 10000, 9000
+
+var (
+	firstTried = mathrand.Uint32N(freePorts)
+	portsTried atomic.Uint32
+)
+
+// FreeAddress finds a loopback address that is free on UDP and TCP.
+func FreeAddress() netip.AddrPort {
+	for range freePorts {
+		address := netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), uint16(firstFreePort+(firstTried+portsTried.Add(1))%freePorts))
+		udp, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(address))
+		if err != nil {
+			continue
+		}
+		tcp, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(address))
+		_ = udp.Close()
+		if err == nil {
+			_ = tcp.Close()
+			return address
+		}
+	}
+	return netip.AddrPort{} // whoever uses it will say that it is no address
+}
