@@ -65,6 +65,28 @@ type Traits struct {
 	Emergency bool
 	// Ciphertext is set when encrypted frames can pass with their synchronisation.
 	Ciphertext bool
+	// HalfDuplex is set when the link cannot hear while it transmits.
+	HalfDuplex bool
+
+	// Arbitrates is set when each TalkStart sent is answered by a [Grant]. No frame may be sent before Granted.
+	Arbitrates bool
+	// Obeys is set when each TalkStart reported is to be answered by a [Grant].
+	Obeys bool
+
+	// Each of these is set when the link can send the message of that name. It may report more than it can send.
+	Alarm, AlarmAck, Text, Status, Control, Ring bool
+}
+
+// TalkgroupUser is [Settings] that need to know which talkgroups are mapped, in order to select or join them.
+// UseTalkgroups comes before Validate.
+type TalkgroupUser interface {
+	UseTalkgroups(talkgroups []uint32)
+}
+
+// Unkeyer is [Settings] for hardware that can stay keyed after its program has been killed.
+type Unkeyer interface {
+	// Unkey opens the hardware, puts it in its idle state and closes it. No link may have it open.
+	Unkey() error
 }
 
 // System is a family of radio standards. It fixes the range of identifiers and priorities.

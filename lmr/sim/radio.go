@@ -34,6 +34,7 @@ type Spurt struct {
 type Radio struct {
 	link        lmr.Link
 	heard       chan Spurt
+	messages    chan lmr.Message
 	transmitter chan struct{} // holds a token during a transmission
 	closed      chan struct{}
 	closing     sync.Once
@@ -47,7 +48,7 @@ type Radio struct {
 // Open starts a far end. The settings are its own: a DFSI station, for example, faces a gateway that is a host.
 func Open(settings lmr.Settings) (*Radio, error) {
 	r := &Radio{
-		heard: make(chan Spurt, heardLimit), transmitter: make(chan struct{}, 1),
+		heard: make(chan Spurt, heardLimit), messages: make(chan lmr.Message, heardLimit), transmitter: make(chan struct{}, 1),
 		closed: make(chan struct{}), changed: make(chan struct{}),
 	}
 	link, err := settings.Open(ear{r})
@@ -83,6 +84,12 @@ func (r *Radio) WaitUp(ctx context.Context) error {
 // Heard yields each finished spurt. It keeps the latest 64, and is closed by Close.
 func (r *Radio) Heard() <-chan Spurt { return r.heard }
 
+// Messages yields the signalling that reaches the radio, such as texts and orders. It is bounded and closed like Heard.
+func (r *Radio) Messages() <-chan lmr.Message { return r.messages }
+
+// Send sends signalling, such as an alarm or a text.
+func (r *Radio) Send(message lmr.Message) error { return r.link.Send(message) }
+
 // Keyed reports whether the gateway is transmitting voice to the radio now.
 func (r *Radio) Keyed() bool {
 	r.mu.Lock()
@@ -96,6 +103,7 @@ func (r *Radio) Close() (err error) {
 		close(r.closed)
 		err = r.link.Close()
 		close(r.heard)
+		close(r.messages)
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		r.health = lmr.Health{}
@@ -120,15 +128,23 @@ func (e ear) Receive(message lmr.Message) {
 		e.hearing.Talk = message.Talk
 	case lmr.TalkEnd:
 		e.hearing.End, e.hearing.Lost = time.Now(), message.Lost
-		if len(e.heard) == heardLimit {
-			select {
-			case <-e.heard:
-			default:
-			}
-		}
-		e.heard <- *e.hearing
+		keepLatest(e.heard, *e.hearing)
 		e.hearing = nil
+	case lmr.Discard:
+	default:
+		keepLatest(e.messages, message)
 	}
+}
+
+// keepLatest makes room in a full queue. It has one caller at a time.
+func keepLatest[T any](queue chan T, item T) {
+	if len(queue) == cap(queue) {
+		select {
+		case <-queue:
+		default:
+		}
+	}
+	queue <- item
 }
 
 func (e ear) ReceiveFrame(frame lmr.Frame) {
