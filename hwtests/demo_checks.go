@@ -65,9 +65,7 @@ func (r demoRadio) listener() listener {
 	return listener{r.name, func(ctx context.Context) (heard, error) {
 		h, err := r.Hear(ctx)
 		return heard{h.Hearing, describeTalk(h), func(said spoken) error {
-			// Speech that an emergency cuts off may or may not carry the flag by its end.
-			flagged := h.Emergency == said.emergency || said.cutOff
-			if r.Traits().Talkgroups && (h.Talkgroup != demoTalkgroup || (said.unit != 0 && h.Talker != said.unit) || !flagged) {
+			if r.Traits().Talkgroups && (h.Talkgroup != demoTalkgroup || (said.unit != 0 && h.Talker != said.unit) || h.Emergency != said.emergency) {
 				return fmt.Errorf("showed %s, not unit %d with emergency %t", describeTalk(h), said.unit, said.emergency)
 			}
 			return nil

@@ -101,11 +101,14 @@ func isFloor(kind mcptt.FloorKind) func(mcptt.Floor) bool {
 }
 
 func (d *demo) secondTalkerQueues(ctx context.Context) error {
-	var first, second spoken
+	var second spoken
 	notices := d.bob.Notices()
-	err := interrupt(ctx, d.bob, func(ctx context.Context) (err error) {
-		first, err = d.phoneSays(ctx, d.alice, "hydrant")
-		return err
+	err := interrupt(ctx, d.bob, func(ctx context.Context) error {
+		first, err := d.phoneSays(ctx, d.alice, "hydrant")
+		if err != nil {
+			return err
+		}
+		return d.checkHeard(ctx, first)
 	}, func(ctx context.Context) (err error) {
 		d.say(d.bob.name, "presses the talk button")
 		second, err = d.phoneSays(ctx, d.bob, "medic")
@@ -118,18 +121,19 @@ func (d *demo) secondTalkerQueues(ctx context.Context) error {
 		return fmt.Errorf("%s was never queued: %w", d.bob.name, err)
 	}
 	d.checks++
-	return errors.Join(d.checkHeard(ctx, first), d.checkHeard(ctx, second))
+	return d.checkHeard(ctx, second)
 }
 
 func (d *demo) emergencyPreempts(ctx context.Context) error {
-	var cut, mayday spoken
+	var mayday spoken
 	told := d.dispatch.Notices()
-	err := interrupt(ctx, d.bob, func(ctx context.Context) (err error) {
-		if cut, err = d.phoneSays(ctx, d.alice, "traffic"); !errors.Is(err, rig.ErrFloor) {
+	err := interrupt(ctx, d.bob, func(ctx context.Context) error {
+		cut, err := d.phoneSays(ctx, d.alice, "traffic")
+		if !errors.Is(err, rig.ErrFloor) {
 			return errors.Join(fmt.Errorf("%s was not pre-empted", d.alice.name), err)
 		}
 		cut.cutOff = true
-		return nil
+		return errors.Join(d.checkHeard(ctx, cut), d.checkTone(ctx, d.analog, "emergency"))
 	}, func(ctx context.Context) (err error) {
 		d.say("Ladder 2", "presses the emergency button")
 		mayday, err = d.radioSays(ctx, d.p25, "Ladder 2", "mayday", sim.Transmission{
@@ -144,7 +148,7 @@ func (d *demo) emergencyPreempts(ctx context.Context) error {
 		return fmt.Errorf("the dispatcher was not told of the emergency: %w", err)
 	}
 	d.checks += 2
-	return errors.Join(d.checkHeard(ctx, cut), d.checkTone(ctx, d.analog, "emergency"), d.checkHeard(ctx, mayday))
+	return d.checkHeard(ctx, mayday)
 }
 
 func (d *demo) dispatcherCancels(ctx context.Context) error {

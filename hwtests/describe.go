@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"crosspatch/hwtests/internal/rig"
+	"crosspatch/lmr"
+	"crosspatch/mapping"
 	"crosspatch/mcptt"
 )
 
@@ -115,7 +117,9 @@ func describeFloor(n mcptt.Floor) string {
 // describeTalk says what a radio's display would.
 func describeTalk(h rig.RadioHearing) string {
 	var parts []string
-	if h.Talker != 0 {
+	if h.Talker == mapping.UnitRange(lmr.P25).Last {
+		parts = append(parts, "the network's own ID")
+	} else if h.Talker != 0 {
 		parts = append(parts, fmt.Sprint("unit ", h.Talker))
 	}
 	if h.Alias != "" {

@@ -167,7 +167,8 @@ func (c *Core) publishRoute(k *call) {
 	route := Route{Call: k.id, Group: k.group.ID}
 	if t := k.talker; t != nil {
 		route.Spurt, route.Source = k.spurt, t.leg.name
-		route.Talker, route.Priority, route.Emergency = c.party(t.user), t.priority, k.group.emergency.active()
+		route.Talker, route.Priority = c.party(t.user), t.priority
+		route.Emergency, route.Urgent = k.group.emergency.active(), t.urgent()
 		for _, l := range k.legs {
 			if l != t.leg && l.state == legConnected {
 				route.Listeners = append(route.Listeners, l.name)

@@ -144,11 +144,13 @@ type Route struct {
 	Call  CallID
 	Group string
 	// Spurt changes with each grant. It is 0 when nobody talks, and then the fields below are unset.
-	Spurt     uint64
-	Source    Leg
-	Talker    Party
-	Priority  uint8
+	Spurt    uint64
+	Source   Leg
+	Talker   Party
+	Priority uint8
+	// Emergency is set while the group has one, and Urgent when it is the talker's own.
 	Emergency bool
+	Urgent    bool
 	Listeners []Leg
 }
 

@@ -87,6 +87,8 @@ func (x *transmission) Update(route *mcptt.Route) {
 	talk := c.talkOf(route.Talker, route.Priority, route.Emergency)
 	c.link.mu.Lock()
 	defer c.link.mu.Unlock()
+	// Speech that somebody else's emergency is about to cut off must not show as an emergency of its own talker.
+	talk.Emergency = talk.Emergency && (x.talk.Emergency || route.Urgent)
 	if talk.Encrypted = x.talk.Encrypted; talk != x.talk {
 		x.talk, x.restated = talk, true
 		c.speechCarries(talk)

@@ -18,6 +18,7 @@ const (
 	staleAfter = 45 * time.Second
 	// nearlyDone is how much of a routine transmission is let finish before an emergency.
 	nearlyDone = 700 * time.Millisecond
+	letGoTime  = 250 * time.Millisecond
 )
 
 // transmitter keys a link, for one transmission at a time. A link that carries one talkgroup at a time has one for all
@@ -69,7 +70,7 @@ func (t *transmitter) step(now time.Time, silence []byte) (_ lmr.Message, _ lmr.
 			"the transmitter was keyed for "+t.link.TransmitTimeout.String()+" and has been cut off", zap.String("group", x.channel.leg.Group))
 		x.abandoned = true
 		return t.unkey(now), lmr.Frame{}, next
-	case first != nil && first.rank() > x.rank() && (!x.speech.Ended() || x.speech.Held() > nearlyDone):
+	case x.givesWayTo(first, now):
 		t.waiting = slices.Insert(t.waiting, 0, x) // it goes on afterwards, from where it was
 		return t.unkey(now), lmr.Frame{}, next
 	case x.restated:
@@ -78,6 +79,14 @@ func (t *transmitter) step(now time.Time, silence []byte) (_ lmr.Message, _ lmr.
 		return lmr.TalkUpdate{Talk: x.talk}, lmr.Frame{}, next
 	}
 	return t.play(now, x, silence, sooner(next, t.since.Add(t.link.TransmitTimeout)))
+}
+
+// givesWayTo allows a moment for a talker whom the emergency has pre-empted to let go.
+func (x *transmission) givesWayTo(other *transmission, now time.Time) bool {
+	if other == nil || other.rank() <= x.rank() || now.Sub(other.notBefore) < letGoTime {
+		return false
+	}
+	return !x.speech.Ended() || x.speech.Held() > nearlyDone
 }
 
 // first is the waiting transmission to send next, if its time has come.

@@ -186,7 +186,7 @@ func (d Description) audioMedia() *sdp.MediaDescription {
 		media.WithCodec(f.PayloadType, f.Name, uint32(f.ClockRate), uint16(f.Channels), f.Params)
 	}
 	if len(d.Formats) > 0 && d.Formats[0].PacketTime > 0 {
- media.WithValueAttribute("ptime", strconv.Itoa(d.Formats[0].PacketTime))
-}
+		media.WithValueAttribute("ptime", strconv.Itoa(d.Formats[0].PacketTime))
+	}
 	return media.WithPropertyAttribute("sendrecv")
 }
