@@ -1,4 +1,4 @@
-package udplink
+package runner
 
 import "crosspatch/lmr"
 
