@@ -37,7 +37,7 @@ func (g *groupSection) setDefaults() {
 }
 
 // standardCodecs has the radio codecs last: a client that offers only one of them gets it.
-var standardCodecs = []transcode.Codec{transcode.AMRWB, transcode.Opus, transcode.G722, transcode.PCMU, transcode.PCMA, transcode.IMBE, "acelp"}
+var standardCodecs = []transcode.Codec{transcode.AMRWB, transcode.Opus, transcode.G722, transcode.PCMU, transcode.PCMA, transcode.IMBE, transcode.ACELP}
 
 func (r *reader) readGroups(file fileSection) {
 	if len(file.Groups) == 0 {

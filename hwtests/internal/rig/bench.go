@@ -65,6 +65,11 @@ func item(first string, keys []string) string {
 
 // AddLink adds a link, and opens a simulator as its far end. The kinds are those of [FarEnd].
 func (b *Bench) AddLink(name, kind string, keys ...string) (Radio, error) {
+	return b.AddLinkWith(name, kind, func(lmr.Settings) {}, keys...)
+}
+
+// AddLinkWith lets the far end's settings be changed before it opens.
+func (b *Bench) AddLinkWith(name, kind string, change func(lmr.Settings), keys ...string) (Radio, error) {
 	ours, theirs := FreeAddress().String(), FreeAddress().String()
 	wiring := fmt.Sprintf("name: %s, kind: %s, listen: %q, remote: %q", name, kind, ours, theirs)
 	if kind == "console" {
@@ -75,6 +80,7 @@ func (b *Bench) AddLink(name, kind string, keys ...string) (Radio, error) {
 	if err != nil {
 		return Radio{}, err
 	}
+	change(settings)
 	radio, err := NewRadio(settings)
 	if err == nil {
 		b.farEnds = append(b.farEnds, radio)
