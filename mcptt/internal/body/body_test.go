@@ -1,0 +1,66 @@
+package body
+
+import (
+	"math"
+	"reflect"
+	"testing"
+
+	"crosspatch/mcptt"
+)
+
+const sloppy = "--b\r\nContent-Type: Application/vnd.3gpp.mcptt-info+xml; charset=x\r\n\r\n" + `<?xml version="1.0" encoding="ISO-8859-1"?>
+<m:mcpttinfo xmlns:m="urn:other"><m:mcptt-Params>
+  <m:alert-ind><m:mcpttBoolean> true </m:mcpttBoolean></m:alert-ind>
+  <m:mcptt-client-id><m:mcpttString/></m:mcptt-client-id>
+  <m:alert-ind><m:mcpttBoolean>false</m:mcpttBoolean></m:alert-ind>
+  <m:emergency-ind>1</m:emergency-ind>
+  <m:mc-org>Feuerwehr K` + "\xf6" + `ln</m:mc-org>
+  <m:mcptt-request-uri>
+    sip:fire1@example.org
+  </m:mcptt-request-uri>
+</m:mcptt-Params></m:mcpttinfo>` + "\r\n--b\r\nContent-Type: application/vnd.3gpp.mcptt-location-info+xml\r\n\r\n<broken\r\n--b--"
+
+func TestSloppyBodyLosesNoEmergency(t *testing.T) {
+	b, err := Parse("multipart/mixed; boundary=b", []byte(sloppy))
+	want := &Info{RequestURI: "sip:fire1@example.org", Alert: new(true), Emergency: new(true), Organisation: "Feuerwehr Köln"}
+	if err != nil || !reflect.DeepEqual(b.Info, want) || b.Location != nil {
+		t.Errorf("got %+v and %v", b.Info, err)
+	}
+}
+
+func TestOlderLocationFormIsRead(t *testing.T) {
+	b, err := Parse(TypeLocation, []byte("<location-info><Report><CurrentLocation><CurrentCoordinate><longitude>106931</longitude><latitude>4553932</latitude></CurrentCoordinate></CurrentLocation></Report></location-info>"))
+	if err != nil || math.Abs(b.Location.Latitude-48.8584) > 2e-5 || math.Abs(b.Location.Longitude-2.2945) > 2e-5 {
+		t.Errorf("got %v and %v", b.Location, err)
+	}
+}
+
+func TestEveryPartSurvivesTheWire(t *testing.T) {
+	sender := mcptt.Party{ID: "sip:a@example.org", Alias: `<A & "B">`, Agency: "R&D"}
+	sent := Body{
+		SDP: []byte("v=0\r\n"), Text: "hello", Info: (&Info{SessionType: SessionPrearranged, Emergency: new(false), OriginatedBy: "sip:b@example.org"}).From(sender),
+		Presence: &Presence{User: sender.ID, ClientID: "urn:uuid:1", Groups: []string{"sip:g@example.org"}, Confirmed: true, RequestID: "p1"},
+	}
+	if got, err := Parse(sent.Marshal()); err != nil || !reflect.DeepEqual(got, sent) || got.Sender() != sender {
+		t.Errorf("got %+v and %v", got, err)
+	}
+}
+
+func TestUnreadableBodiesAreRefused(t *testing.T) {
+	for contentType, data := range map[string]string{TypeInfo: "<mcpttinfo>", "multipart/mixed": "--b", ";;": "x", TypePresence: "no XML"} {
+		if b, err := Parse(contentType, []byte(data)); err == nil {
+			t.Errorf("%s was read as %+v", contentType, b)
+		}
+	}
+}
+
+func FuzzParse(f *testing.F) {
+	f.Add("multipart/mixed; boundary=b", []byte(sloppy))
+	f.Fuzz(func(t *testing.T, contentType string, data []byte) {
+		if b, err := Parse(contentType, data); err == nil {
+			if _, err := Parse(b.Marshal()); err != nil {
+				t.Errorf("%+v could not be read back: %v", b, err)
+			}
+		}
+	})
+}
