@@ -18,7 +18,7 @@ type Transmission struct {
 	Talk lmr.Talk
 	// Frames are in the codec of the radio's traits.
 	Frames [][]byte
-	// Position is sent on DFSI as a Motorola GPS word in every second LDU1. Other links cannot carry it.
+	// Position is sent on DFSI and V.24 as a Motorola GPS word in every second LDU1. Other links cannot carry it.
 	Position *lmr.Location
 	// NoTerminator stops without the protocol's ending, as a radio does that drives out of range.
 	NoTerminator bool
@@ -43,6 +43,9 @@ func (r *Radio) Transmit(ctx context.Context, t Transmission) error {
 	if err := r.speak(ctx, t); err != nil {
 		_ = r.link.Send(lmr.TalkEnd{Talkgroup: t.Talk.Talkgroup}) // the first failure is the one to tell
 		return err
+	}
+	if station, ok := r.link.(*quantarLink); ok && t.NoTerminator {
+		return station.abandon()
 	}
 	if t.NoTerminator {
 		return r.misbehave(func(now time.Time, machine udplink.Machine) error {
@@ -91,6 +94,9 @@ func (r *Radio) waitUntil(ctx context.Context, when time.Time) error {
 }
 
 func (r *Radio) locate(position lmr.Location) error {
+	if station, ok := r.link.(*quantarLink); ok {
+		return station.locate(position)
+	}
 	return r.misbehave(func(_ time.Time, machine udplink.Machine) error {
 		if locator, ok := machine.(interface{ Locate(lmr.Location) error }); ok {
 			return locator.Locate(position)

@@ -5,6 +5,7 @@ import (
 	"crosspatch/lmr/analog/rtp"
 	"crosspatch/lmr/analog/usrp"
 	"crosspatch/lmr/p25/dfsi"
+	"crosspatch/lmr/p25/v24"
 )
 
 // kinds are the kinds of link. A new protocol needs its line here, and nothing else in the gateway.
@@ -12,4 +13,5 @@ var kinds = map[string]func() lmr.Settings{
 	"dfsi": func() lmr.Settings { return dfsi.NewSettings() },
 	"rtp":  func() lmr.Settings { return rtp.NewSettings() },
 	"usrp": func() lmr.Settings { return usrp.NewSettings() },
+	"v24":  func() lmr.Settings { return v24.NewSettings() },
 }
