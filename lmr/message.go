@@ -58,6 +58,9 @@ const (
 	Malformed   DiscardReason = "malformed"
 	Stranger    DiscardReason = "stranger"    // it came from an address that is not the far end
 	Unsupported DiscardReason = "unsupported" // it is well formed, but of a kind that the link does not carry
+	Overrun     DiscardReason = "overrun"     // a sound card was not served in time
+	Echo        DiscardReason = "echo"        // it is the link's own signalling, come back
+	TimedOut    DiscardReason = "timed-out"   // the link cut a transmission short, or gave up waiting to send
 )
 
 func (TalkStart) message()  {}

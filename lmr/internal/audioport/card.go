@@ -160,7 +160,7 @@ func (c *card) listen(ctx context.Context, capture pcm) error {
 				ch.setFault(nil)
 			}
 			if xrun {
-				ch.host.Report(lmr.Discard{Reason: lmr.Malformed, Detail: "sound card overrun: received audio was lost"})
+				ch.host.Report(lmr.Discard{Reason: lmr.Overrun, Detail: "sound card overrun: received audio was lost"})
 			}
 			ch.decimator.convert(&ch.heard, period, ch.first, width)
 			ch.host.Step(func(now time.Time) { ch.machine.Hear(now, &ch.heard) })
@@ -185,7 +185,7 @@ func (c *card) play(ctx context.Context, playback pcm) error {
 		}
 		if xrun && audible {
 			c.each(func(ch *channel) {
-				ch.host.Report(lmr.Discard{Reason: lmr.Malformed, Detail: "sound card underrun: transmitted audio had a gap"})
+				ch.host.Report(lmr.Discard{Reason: lmr.Overrun, Detail: "sound card underrun: transmitted audio had a gap"})
 			})
 		}
 	}
