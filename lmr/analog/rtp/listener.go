@@ -8,6 +8,7 @@ import (
 	"crosspatch/lmr"
 	"crosspatch/lmr/internal/reorder"
 	"crosspatch/lmr/internal/udplink"
+	"crosspatch/lmr/internal/vox"
 )
 
 const (
@@ -26,12 +27,12 @@ type source struct {
 
 // listener follows one source at a time, puts its packets in order and cuts them into frames.
 type listener struct {
-	vox     bool
-	hang    time.Duration
-	squelch *squelch
-	framer  framer
-	buffer  *reorder.Buffer
-	parsed  pion.Packet
+	vox    bool
+	hang   time.Duration
+	gate   *vox.Gate
+	framer framer
+	buffer *reorder.Buffer
+	parsed pion.Packet
 
 	source source
 	// expires is set while the source's audio is flowing.
@@ -46,11 +47,12 @@ type listener struct {
 }
 
 func newListener(settings *Settings, receiver lmr.Receiver) *listener {
-	l := &listener{vox: settings.Keying == keyingVOX, hang: settings.PresenceHang, squelch: newSquelch(settings, receiver)}
+	l := &listener{vox: settings.Keying == keyingVOX, hang: settings.PresenceHang, gate: vox.New(settings.vox(), receiver)}
+	l.framer.emit = l.gate.Pass
 	if l.vox {
 		l.hang = settings.VOXHang
+		l.framer.emit = func(frame lmr.Frame) { l.gate.Listen(frame, power(frame)) }
 	}
-	l.framer.emit = l.squelch.frame
 	l.buffer = reorder.New(l.emit)
 	return l
 }
@@ -115,7 +117,7 @@ func (l *listener) emit(_ int64, data []byte) {
 func (l *listener) end(lost bool) {
 	l.buffer.Flush()
 	l.framer.flush()
-	l.squelch.close(lost)
+	l.gate.Close(lost)
 	l.expires, l.packetLost = time.Time{}, false
 }
 

@@ -25,7 +25,7 @@ var (
 	stranger = netip.MustParseAddrPort("192.0.2.66:7000")
 )
 
-func vox(s *Settings) { s.Keying = keyingVOX }
+func byVOX(s *Settings) { s.Keying = keyingVOX }
 
 func newBench(t testing.TB, changes ...func(*Settings)) *linktest.Bench {
 	settings := NewSettings()
@@ -182,7 +182,7 @@ func TestBadPacketsAreCountedAndDisturbNoSpurt(t *testing.T) {
 }
 
 func TestFieldNote6VOXKeepsTheFirstSyllableAndRidesOverPauses(t *testing.T) {
-	b := newBench(t, vox)
+	b := newBench(t, byVOX)
 	offset := slices.Repeat([][]byte{bytes.Repeat([]byte{0xA0}, frameSamples)}, 10)
 	click, speech := loud(1), slices.Concat(loud(10), quiet(24), loud(10))
 	b.Feed(0, far, newStream(1).audio(160, quiet(10), click, offset, quiet(10), speech, quiet(50))...)
@@ -192,7 +192,7 @@ func TestFieldNote6VOXKeepsTheFirstSyllableAndRidesOverPauses(t *testing.T) {
 }
 
 func TestFieldNote3VOXSpurtEndsAndAlarmsWhenPacketsStop(t *testing.T) {
-	b, s := newBench(t, vox), newStream(1)
+	b, s := newBench(t, byVOX), newStream(1)
 	b.Feed(0, far, s.audio(160, loud(5))...)
 	b.Advance(4900 * time.Millisecond)
 	linktest.Equal(t, "lost and up", [2]bool{b.Expect(1)[0].Lost, b.Up()}, [2]bool{true, true})
@@ -204,7 +204,7 @@ func TestFieldNote3VOXSpurtEndsAndAlarmsWhenPacketsStop(t *testing.T) {
 
 func TestTimeoutCanBeSetEitherWay(t *testing.T) {
 	for want, b := range map[bool][]*linktest.Bench{
-		true:  {newBench(t), newBench(t, vox, func(s *Settings) { s.Timeout = new(time.Duration) })},
+		true:  {newBench(t), newBench(t, byVOX, func(s *Settings) { s.Timeout = new(time.Duration) })},
 		false: {newBench(t, func(s *Settings) { s.Timeout = new(time.Second) })},
 	} {
 		for _, b := range b {
@@ -222,7 +222,7 @@ func FuzzLink(f *testing.F) {
 	}
 	f.Add(script)
 	f.Fuzz(func(t *testing.T, input []byte) {
-		for _, b := range []*linktest.Bench{newBench(t), newBench(t, vox)} {
+		for _, b := range []*linktest.Bench{newBench(t), newBench(t, byVOX)} {
 			for script := input; len(script) >= 2 && len(script) >= 2+int(script[0]); script = script[2+int(script[0]):] {
 				b.Machine.Datagram(b.Now, 0, []netip.AddrPort{far, farMoved}[script[1]&1], script[2:2+int(script[0])])
 				b.Advance(time.Duration(script[1]) * 2 * time.Millisecond)

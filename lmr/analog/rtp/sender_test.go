@@ -86,7 +86,7 @@ func checkStream(t *testing.T, lines []string, wantType int) (audio []byte) {
 func TestVOXThresholdAgreesWithSox(t *testing.T) {
 	for codec, payloadType := range map[lmr.Codec]uint8{lmr.PCMU: payloadPCMU, lmr.PCMA: payloadPCMA} {
 		for level, spurts := range map[float64]int{-41: 0, -39: 1} {
-			b, s := newBench(t, vox), newStream(1)
+			b, s := newBench(t, byVOX), newStream(1)
 			s.PayloadType = payloadType
 			b.Feed(0, far, s.audio(160, soxTone(t, codec, level))...)
 			b.Expect(spurts)
@@ -108,7 +108,7 @@ func TestPresenceSendsNothingBetweenSpurtsButItsClockRunsOn(t *testing.T) {
 }
 
 func TestVOXSendsOneUnbrokenStream(t *testing.T) {
-	b := newBench(t, vox)
+	b := newBench(t, byVOX)
 	b.Advance(50 * time.Millisecond)
 	b.Command(lmr.TalkStart{})
 	b.Advance(29 * time.Millisecond)
@@ -124,7 +124,7 @@ func TestVOXSendsOneUnbrokenStream(t *testing.T) {
 
 	b.Machine.Tick(b.Now.Add(time.Minute))
 	linktest.Equal(t, "packets after a stall", len(b.Take(0)), 1)
-	b = newBench(t, vox, func(s *Settings) { s.VOXIdleSilence = false })
+	b = newBench(t, byVOX, func(s *Settings) { s.VOXIdleSilence = false })
 	b.Advance(time.Second)
 	linktest.Equal(t, "packets with idle silence off", b.Take(0), nil)
 }

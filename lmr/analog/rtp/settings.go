@@ -9,6 +9,7 @@ import (
 	"crosspatch/lmr"
 	"crosspatch/lmr/analog/internal/farend"
 	"crosspatch/lmr/internal/udplink"
+	"crosspatch/lmr/internal/vox"
 )
 
 const (
@@ -46,10 +47,11 @@ type Settings struct {
 
 // NewSettings returns the defaults.
 func NewSettings() *Settings {
+	level := vox.Defaults()
 	return &Settings{
 		Codec: lmr.PCMU, Keying: keyingPresence, PresenceHang: 300 * time.Millisecond,
-		VOXThreshold: -40, VOXAttack: 40 * time.Millisecond, VOXHang: 500 * time.Millisecond,
-		VOXLookback: 100 * time.Millisecond, VOXIdleSilence: true,
+		VOXThreshold: level.Threshold, VOXAttack: level.Attack, VOXHang: level.Hang,
+		VOXLookback: level.Lookback, VOXIdleSilence: true,
 	}
 }
 
@@ -67,15 +69,15 @@ func (s *Settings) Validate() []lmr.SettingError {
 	check(s.Codec == lmr.PCMU || s.Codec == lmr.PCMA, "codec", s.Codec, "%q is not G.711", "use pcmu or pcma")
 	check(s.Keying == keyingPresence || s.Keying == keyingVOX, "keying", s.Keying, "%q is not a keying method",
 		"use presence if packets flow only during speech, or vox if they flow all the time")
-	check(s.VOXThreshold >= -70 && s.VOXThreshold <= -3, "vox_threshold", s.VOXThreshold, "%g dBFS is out of range",
-		"use -70 to -3, between the channel's noise and its speech")
-	within("vox_attack", s.VOXAttack, 0, time.Second)
-	within("vox_hang", s.VOXHang, 100*time.Millisecond, 10*time.Second)
-	within("vox_lookback", s.VOXLookback, 0, time.Second)
+	problems = append(problems, s.vox().Check()...)
 	within("presence_hang", s.PresenceHang, 60*time.Millisecond, 10*time.Second)
 	check(s.timeout() == 0 || s.timeout() >= 100*time.Millisecond, "timeout", s.timeout(), "%s is too short",
 		"use 100ms or more, or 0s for no alarm")
 	return problems
+}
+
+func (s *Settings) vox() vox.Config {
+	return vox.Config{Threshold: s.VOXThreshold, Attack: s.VOXAttack, Hang: s.VOXHang, Lookback: s.VOXLookback}
 }
 
 func (s *Settings) timeout() time.Duration {
