@@ -4,14 +4,16 @@ import (
 	"crosspatch/lmr"
 	"crosspatch/lmr/analog/rtp"
 	"crosspatch/lmr/analog/usrp"
+	"crosspatch/lmr/analog/wired"
 	"crosspatch/lmr/p25/dfsi"
 	"crosspatch/lmr/p25/v24"
 )
 
 // kinds are the kinds of link. A new protocol needs its line here, and nothing else in the gateway.
 var kinds = map[string]func() lmr.Settings{
-	"dfsi": func() lmr.Settings { return dfsi.NewSettings() },
-	"rtp":  func() lmr.Settings { return rtp.NewSettings() },
-	"usrp": func() lmr.Settings { return usrp.NewSettings() },
-	"v24":  func() lmr.Settings { return v24.NewSettings() },
+	"analog": func() lmr.Settings { return wired.NewSettings() },
+	"dfsi":   func() lmr.Settings { return dfsi.NewSettings() },
+	"rtp":    func() lmr.Settings { return rtp.NewSettings() },
+	"usrp":   func() lmr.Settings { return usrp.NewSettings() },
+	"v24":    func() lmr.Settings { return v24.NewSettings() },
 }
