@@ -22,7 +22,7 @@ users:
     alias: Alice
     agency: County Fire
     max_priority: 255
-    rights: [emergency, alert, cancel]
+    rights: [emergency, alert, private, cancel, control]
     groups: [fire1] # Signing in affiliates to them.
     radio_ids: {p25: 1001}
   - name: bob
@@ -31,7 +31,7 @@ users:
     alias: Bob
     agency: County Fire
     max_priority: 255
-    rights: [emergency, alert, cancel]
+    rights: [emergency, alert, private, cancel, control]
     groups: [fire1]
     radio_ids: {p25: 1002}
 

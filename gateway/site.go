@@ -9,8 +9,10 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"time"
 
 	"crosspatch/gateway/internal/site"
+	"crosspatch/lmr"
 )
 
 // Site is a site file that has been read and found sound.
@@ -73,6 +75,24 @@ func (s *Site) Warnings() []string {
 		}
 	}
 	return warnings
+}
+
+// SiteLink is one link of a site.
+type SiteLink struct {
+	Name, Kind string
+	Settings   lmr.Settings
+	// Talkgroups are those that are mapped. A link that is one channel has talkgroup 0.
+	Talkgroups []uint32
+	KeyUpDelay time.Duration
+}
+
+// Links lists the site's links, to be opened apart from a gateway.
+func (s *Site) Links() []SiteLink {
+	var links []SiteLink
+	for _, l := range s.site.Links {
+		links = append(links, SiteLink{Name: l.Name, Kind: l.Kind, Settings: l.Link, Talkgroups: l.Talkgroups.Talkgroups(), KeyUpDelay: l.KeyUpDelay})
+	}
+	return links
 }
 
 //go:embed starter.yaml

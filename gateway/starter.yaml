@@ -20,7 +20,7 @@ users:
     password: PASSWORD
     alias: Dispatch
     priority: 200 # From 0 to 255. It takes the floor from a lower one; ordinary is 100.
-    rights: [emergency, alert, cancel] # cancel ends other people's emergencies.
+    rights: [emergency, alert, private, cancel, control] # The last two are for dispatchers.
     groups: [fire1]
     radio_ids: {p25: 1000} # The ID that radios show for this user.
   - name: alice

@@ -12,7 +12,7 @@ import (
 	"crosspatch/gateway/internal/monitor"
 )
 
-// web serves the health checks and the metrics.
+// web serves the health checks, the metrics and the API.
 type web struct {
 	listener *net.TCPListener
 	server   *http.Server
@@ -28,6 +28,8 @@ func listenWeb(g *Gateway) (*web, error) {
 	mux.HandleFunc("GET /healthz", g.serveHealth)
 	mux.HandleFunc("GET /readyz", g.serveReadiness)
 	mux.Handle("GET /metrics", g.monitor.Metrics())
+	mux.HandleFunc("GET /api/v1/links", g.forOperators(g.serveLinks))
+	mux.HandleFunc("PATCH /api/v1/links/{name}/mute", g.forOperators(g.serveMute))
 	server := &http.Server{Handler: mux, ReadTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: 2 * time.Minute}
 	return &web{listener: listener, server: server}, nil
 }
@@ -52,10 +54,10 @@ type status struct {
 	Alarms []monitor.Alarm `json:"alarms,omitempty"`
 }
 
-func reply(w http.ResponseWriter, code int, s status) {
+func reply(w http.ResponseWriter, code int, content any) {
 	w.Header().Set("Content-Type", "application/json")
 	w.WriteHeader(code)
-	_ = json.NewEncoder(w).Encode(s) // it fails only when the asker has gone
+	_ = json.NewEncoder(w).Encode(content) // it fails only when the asker has gone
 }
 
 // serveHealth passes while the core answers, so that a hung gateway is restarted.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"strconv"
 	"strings"
 	"time"
 
@@ -59,6 +60,7 @@ type clientOperator struct {
 	phone         *rig.Phone
 	domain, group string
 	where         *mcptt.Location
+	posted        int
 }
 
 func (c *clientOperator) signIn(ctx context.Context, options ClientOptions) error {
@@ -131,7 +133,7 @@ func (c *clientOperator) showNotices(ctx context.Context) {
 
 func (c *clientOperator) recordHearings() {
 	for h := range c.phone.Heard() {
-		c.record(h.Hearing, fmt.Sprintf("%s on %s, %s", nameOf(h.Talker), short(h.Group), h.Codec))
+		c.record(h.Hearing, fmt.Sprintf("%s on %s, %s", nameOf(h.Talker), place(h.Group), h.Codec))
 	}
 }
 
@@ -160,6 +162,12 @@ func (c *clientOperator) commandList() []command {
 		{"join", "", "start or join the call without talking", request(c.join)},
 		{"hangup", "", "leave the call", request(c.hangUp)},
 		{"locate", "LAT,LON", "report a position", request(c.locate)},
+		{"text", "TEXT", "send a text", request(func(ctx context.Context, text string) error { return c.post(ctx, mcptt.Note{Text: text}) })},
+		{"status", "NUMBER", "send a status", request(c.status)},
+		{"order", "ORDER", "send the chosen user's radio a call-alert, radio-check, inhibit, uninhibit or monitor", request(func(ctx context.Context, order string) error {
+			return c.post(ctx, mcptt.Note{Order: mcptt.Order(order)})
+		})},
+		{"user", "NAME", "choose a user instead of a group, for a private call or a message", func(_ context.Context, name string) error { c.group = client.Private(c.uri(name)); return nil }},
 		{"group", "NAME", "choose the group that the commands are for", func(_ context.Context, name string) error { c.group = c.uri(name); return nil }},
 		{"affiliate", "[NAME...]", "affiliate to these groups and no others", c.affiliate},
 	}
@@ -184,6 +192,27 @@ func (c *clientOperator) alert(ctx context.Context, _ string) error {
 	}
 	_, err := rig.Await(ctx, notices, func(n mcptt.Alert) bool { return n.Receipt })
 	return err
+}
+
+func (c *clientOperator) post(ctx context.Context, note mcptt.Note) error {
+	if note == (mcptt.Note{}) {
+		return errors.New("there is nothing to send")
+	}
+	c.posted++
+	note.Ref = strconv.Itoa(c.posted)
+	if err := c.phone.Post(ctx, strings.TrimPrefix(c.group, mcptt.PrivatePrefix), note); err != nil {
+		return err
+	}
+	c.report("message %s is with the service", note.Ref)
+	return nil
+}
+
+func (c *clientOperator) status(ctx context.Context, text string) error {
+	status, err := parseStatus(text)
+	if err != nil {
+		return err
+	}
+	return c.post(ctx, mcptt.Note{Status: &status})
 }
 
 func (c *clientOperator) join(ctx context.Context, _ string) (err error) {

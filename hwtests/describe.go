@@ -73,18 +73,18 @@ func describeNotice(notice mcptt.Notice) string {
 		return "affiliated to: " + cmp.Or(strings.Join(n.Groups, " "), "no group")
 	case mcptt.Invite:
 		if n.Call.EmergencyBy != nil {
-			return fmt.Sprintf("joins an EMERGENCY call on %s from %s", short(n.Call.Group), describeParty(*n.Call.EmergencyBy))
+			return fmt.Sprintf("joins an EMERGENCY call on %s from %s", place(n.Call.Group), describeParty(*n.Call.EmergencyBy))
 		}
-		return fmt.Sprintf("joins the call on %s from %s", short(n.Call.Group), describeParty(n.Call.Caller))
+		return fmt.Sprintf("joins the call on %s from %s", place(n.Call.Group), describeParty(n.Call.Caller))
 	case mcptt.Released:
-		return fmt.Sprintf("the call on %s ended: %s", short(n.Leg.Group), n.Reason)
+		return fmt.Sprintf("the call on %s ended: %s", place(n.Leg.Group), n.Reason)
 	case mcptt.Floor:
 		return describeFloor(n)
 	case mcptt.Emergency:
 		if n.Active {
-			return fmt.Sprintf("EMERGENCY on %s from %s", short(n.Group), describeParty(n.By))
+			return fmt.Sprintf("EMERGENCY on %s from %s", place(n.Group), describeParty(n.By))
 		}
-		return fmt.Sprintf("emergency on %s cancelled by %s", short(n.Group), cmp.Or(nameOf(n.By), "its time limit"))
+		return fmt.Sprintf("emergency on %s cancelled by %s", place(n.Group), cmp.Or(nameOf(n.By), "its time limit"))
 	case mcptt.Alert:
 		switch {
 		case !n.Active:
@@ -92,9 +92,37 @@ func describeNotice(notice mcptt.Notice) string {
 		case n.Receipt:
 			return "the service has received the alert"
 		}
-		return fmt.Sprintf("EMERGENCY ALERT on %s from %s (%s)", short(n.Group), describeParty(n.From), n.From.ID)
+		return fmt.Sprintf("EMERGENCY ALERT on %s from %s (%s)", place(n.Group), describeParty(n.From), n.From.ID)
+	case mcptt.Message:
+		return describeMessage(n)
 	}
 	return fmt.Sprintf("%+v", notice)
+}
+
+func describeMessage(m mcptt.Message) string {
+	from := describeParty(m.From)
+	if m.ToGroup {
+		from += " on " + short(m.To)
+	}
+	switch note := m.Note; {
+	case note.Delivery != "":
+		return strings.TrimSpace(fmt.Sprintf("message %s is %s, says %s. %s", note.Ref, note.Delivery, nameOf(m.From), note.Text))
+	case note.Reply:
+		return fmt.Sprintf("%s acknowledged by %s", note.Order, from)
+	case note.Order != "":
+		return fmt.Sprintf("%s from %s", note.Order, from)
+	case note.Status != nil:
+		return strings.TrimSpace(fmt.Sprintf("status %d from %s: %s", *note.Status, from, note.Text))
+	}
+	return fmt.Sprintf("text from %s: %s", from, m.Note.Text)
+}
+
+// place names a group, or a private call.
+func place(group string) string {
+	if user, private := strings.CutPrefix(group, mcptt.PrivatePrefix); private {
+		return "the private line to " + short(user)
+	}
+	return short(group)
 }
 
 func describeFloor(n mcptt.Floor) string {

@@ -91,7 +91,6 @@ func TestLabTakesTheThirdPartyClientsEmergencyCall(t *testing.T) {
 	check(t, station.WaitUp(s.ctx))
 	bob, alice := s.phone("bob"), newPeer(t, s.SIP, "alice")
 	alice.signIn("test")
-	alice.expect(alice.recorded("mcop-private-1-invite"), "4")
 	alice.expect(alice.recorded("mcop-emergency-revoke-queue-1-invite"), "200")
 	if granted := alice.awaitFloor(floorGranted); !bytes.Contains(granted, []byte{13, 2, 0x10, 0}) {
 		t.Errorf("the grant %x does not indicate an emergency", granted)

@@ -152,6 +152,14 @@ func speech(path, builtIn string) (rig.Clip, error) {
 	return rig.ReadClip(path)
 }
 
+func parseStatus(text string) (uint16, error) {
+	status, err := strconv.ParseUint(text, 0, 16)
+	if err != nil {
+		return 0, fmt.Errorf("%q is not a status; write it like 32770 or 0x8002", text)
+	}
+	return uint16(status), nil
+}
+
 func parsePosition(text string) (latitude, longitude float64, err error) {
 	if parts := strings.Fields(strings.ReplaceAll(text, ",", " ")); len(parts) == 2 {
 		latitude, latErr := strconv.ParseFloat(parts[0], 64)

@@ -109,16 +109,17 @@ func (t *Identities) User(system lmr.System, id uint32) (user mcptt.User, listed
 // Unit is the ID by which a system's radios see a user, if there is one. Analog has no plan of its own to clash with,
 // so there a user's P25 or TETRA ID serves too.
 func (t *Identities) Unit(system lmr.System, userID string) (uint32, bool) {
-	id, found := t.unitOn(system, userID)
+	id, found := t.Address(system, userID)
 	if !found && system == lmr.Analog {
-		if id, found = t.unitOn(lmr.P25, userID); !found {
-			return t.unitOn(lmr.TETRA, userID)
+		if id, found = t.Address(lmr.P25, userID); !found {
+			return t.Address(lmr.TETRA, userID)
 		}
 	}
 	return id, found
 }
 
-func (t *Identities) unitOn(system lmr.System, userID string) (uint32, bool) {
+// Address is the ID of the user's own radio on a system, if they have one.
+func (t *Identities) Address(system lmr.System, userID string) (uint32, bool) {
 	if id, found := t.units[userOn{system, userID}]; found {
 		return id, true
 	}

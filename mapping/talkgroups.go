@@ -79,5 +79,14 @@ func (t *Talkgroups) Talkgroup(group string) (uint32, bool) {
 	return talkgroup, mapped
 }
 
+// Talkgroups lists the talkgroups in the order they were added.
+func (t *Talkgroups) Talkgroups() []uint32 {
+	var talkgroups []uint32
+	for _, group := range t.order {
+		talkgroups = append(talkgroups, t.talkgroups[group])
+	}
+	return talkgroups
+}
+
 // Groups lists the groups in the order they were added.
 func (t *Talkgroups) Groups() []string { return slices.Clone(t.order) }

@@ -72,7 +72,7 @@ func (c *Core) setAffiliations(e *endpoint, groups []*group) {
 
 // affiliateImplicitly serves an emergency, which no limit holds up (TS 24.379 clause 9.2.2.2.12).
 func (c *Core) affiliateImplicitly(a actor) {
-	if slices.Contains(a.endpoint.affiliated, a.group) {
+	if a.group.private() || slices.Contains(a.endpoint.affiliated, a.group) {
 		return
 	}
 	a.endpoint.affiliated = append(a.endpoint.affiliated, a.group)

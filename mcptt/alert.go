@@ -18,6 +18,8 @@ func (g *group) alertOf(id string) *alert {
 
 func (a actor) mayRaiseAlert() error {
 	switch {
+	case a.group.private():
+		return ErrUnknownGroup
 	case a.endpoint.trunk():
 		return nil
 	case !a.member():

@@ -84,11 +84,13 @@ func (c *Core) mayJoin(a actor, e Join) error {
 	switch {
 	case c.stopped:
 		return ErrShuttingDown
+	case a.group.private() && !a.endpoint.trunk():
+		return ErrUnknownGroup
 	case e.Emergency:
 		return a.mayRaiseEmergency()
 	case !a.mayTalk():
 		return ErrNotMember
-	case !slices.Contains(a.endpoint.affiliated, a.group):
+	case !a.group.private() && !slices.Contains(a.endpoint.affiliated, a.group):
 		return ErrNotAffiliated
 	}
 	return nil
@@ -138,6 +140,10 @@ func (c *Core) bringIn(k *call, e *endpoint) {
 		c.connect(c.addLeg(k, e, "", legConnected))
 		return
 	}
+	c.invite(k, e)
+}
+
+func (c *Core) invite(k *call, e *endpoint) {
 	c.lastInvite++
 	l := c.addLeg(k, e, "invite/"+strconv.FormatUint(c.lastInvite, 10), legInvited)
 	k.invited++
@@ -146,8 +152,8 @@ func (c *Core) bringIn(k *call, e *endpoint) {
 }
 
 func (c *Core) describe(k *call) Call {
-	described := Call{ID: k.id, Group: k.group.ID, Caller: c.party(k.caller)}
-	if k.talker != nil {
+	described := Call{ID: k.id, Group: k.group.ID, Caller: c.party(k.caller), Callee: k.group.callee}
+	if k.talking() {
 		talker := c.party(k.talker.user)
 		described.Talker = &talker
 	}
@@ -180,6 +186,9 @@ func (e Answer) apply(c *Core) error {
 	k.invited--
 	l.queueing = e.Queueing
 	c.connect(l)
+	if k.group.private() {
+		c.answeredElsewhere(k)
+	}
 	if l.emergencySerial != k.group.emergency.serial {
 		c.tell(l.endpoint, c.emergencyNotice(k.group))
 	}
@@ -252,6 +261,10 @@ func (c *Core) dropLeg(l *leg) {
 func (c *Core) removeLeg(l *leg) {
 	k := l.call
 	c.dropLeg(l)
+	if k.group.private() {
+		c.privateLegLeft(l)
+		return
+	}
 	c.startIfAnswered(k)
 	switch {
 	case k.talker == nil && !k.starting && !slices.ContainsFunc(k.legs, func(l *leg) bool { return !l.endpoint.trunk() }):
@@ -270,6 +283,9 @@ func (c *Core) endCall(k *call, reason EndReason) {
 		c.tell(l.endpoint, Released{Leg: l.name, Reason: reason})
 		c.tellIfMissed(l)
 	}
-	k.group.call = nil
+	if k.group.call = nil; k.group.private() {
+		delete(c.groups, k.group.ID)
+		c.order = without(c.order, k.group)
+	}
 	c.publish(CallEnded{Call: k.id, Group: k.group.ID, Reason: reason})
 }

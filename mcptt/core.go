@@ -4,7 +4,10 @@
 // disk or clock, and knows no protocol. Its subpackages put it on the wire.
 package mcptt
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // Core holds the state of the service. One goroutine must own it.
 type Core struct {
@@ -12,6 +15,7 @@ type Core struct {
 	groups    map[string]*group
 	order     []*group // so that nothing depends on the order of a map
 	endpoints map[EndpointID]*endpoint
+	trunks    []*endpoint
 	locations locations
 	timers    timerHeap
 
@@ -34,6 +38,7 @@ type group struct {
 	call       *call
 	emergency  emergency
 	alerts     []*alert
+	callee     string // set when the group is a private call
 }
 
 // NewCore returns a core that serves the given users and groups.
@@ -91,7 +96,7 @@ func (c *Core) publish(n Notice) {
 
 func (Shutdown) apply(c *Core) error {
 	c.stopped = true
-	for _, g := range c.order {
+	for _, g := range slices.Clone(c.order) {
 		if g.call != nil {
 			c.endCall(g.call, EndShutdown)
 		}

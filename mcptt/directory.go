@@ -25,6 +25,9 @@ type Rights struct {
 	EmergencyAlert bool
 	// CancelOthers allows cancelling anyone's emergency or alert on the user's groups.
 	CancelOthers bool
+	PrivateCall  bool
+	// ControlRadios allows inhibiting, freeing and monitoring the radios on the user's groups.
+	ControlRadios bool
 }
 
 // Group is a prearranged group.

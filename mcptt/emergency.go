@@ -111,7 +111,7 @@ func (c *Core) emergencyChanged(g *group, tells func(*endpoint) bool) {
 	g.emergency.serial++
 	notice := c.emergencyNotice(g)
 	c.publish(notice)
-	for _, e := range g.affiliated {
+	for _, e := range g.audience() {
 		if tells(e) {
 			c.tell(e, notice)
 		}

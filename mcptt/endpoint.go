@@ -7,6 +7,10 @@ type endpoint struct {
 	user       *user // nil for a trunk
 	affiliated []*group
 	legs       map[*group]*leg
+
+	// These are a trunk's.
+	decides bool
+	reaches func(userID string) bool
 }
 
 func (e *endpoint) trunk() bool { return e.user == nil }
@@ -27,7 +31,10 @@ func (c *Core) actor(id EndpointID, groupID string, as *User) (actor, error) {
 	if g == nil {
 		return actor{}, ErrUnknownGroup
 	}
-	if e.trunk() && !slices.Contains(e.affiliated, g) {
+	if g.private() && (e.legs[g] == nil || e.legs[g].state == legInvited) {
+		return actor{}, ErrUnknownGroup
+	}
+	if e.trunk() && !g.private() && !slices.Contains(e.affiliated, g) {
 		return actor{}, ErrNotAffiliated
 	}
 	return actor{e, u, g}, nil
@@ -46,7 +53,7 @@ func (c *Core) sender(id EndpointID, as *User) (*endpoint, *User, error) {
 	}
 }
 
-func (a actor) member() bool { return slices.Contains(a.user.Groups, a.group.ID) }
+func (a actor) member() bool { return a.group.private() || slices.Contains(a.user.Groups, a.group.ID) }
 
 // mayTalk holds for members, and for a radio in emergency: that one is heard whoever it is.
 func (a actor) mayTalk() bool { return a.member() || a.group.emergency.raisedBy(a.user.ID) }
@@ -70,7 +77,9 @@ func (e AttachTrunk) apply(c *Core) error {
 		}
 		groups = append(groups, c.groups[id])
 	}
-	c.setAffiliations(c.attach(e.Endpoint, nil), groups)
+	trunk := c.attach(e.Endpoint, nil)
+	trunk.decides, trunk.reaches, c.trunks = e.Decides, e.Reaches, append(c.trunks, trunk)
+	c.setAffiliations(trunk, groups)
 	return nil
 }
 
@@ -93,7 +102,16 @@ func (e SignOut) apply(c *Core) error {
 
 func (c *Core) detach(e *endpoint) {
 	c.setAffiliations(e, nil)
-	if !e.trunk() {
+	for _, g := range slices.Clone(c.order) {
+		if len(e.legs) == 0 {
+			break
+		}
+		if l := e.legs[g]; l != nil {
+			c.tell(e, Released{Leg: l.name, Reason: EndDeaffiliated})
+			c.removeLeg(l)
+		}
+	}
+	if c.trunks = without(c.trunks, e); !e.trunk() {
 		e.user.devices = without(e.user.devices, e)
 	}
 	delete(c.endpoints, e.id)

@@ -19,6 +19,10 @@ type SignIn struct {
 type AttachTrunk struct {
 	Endpoint EndpointID
 	Groups   []string
+	// Decides is set when a device's floor request needs the trunk's consent: see [Ask].
+	Decides bool
+	// Reaches reports whether a user has a radio that the trunk could address. It must be a pure function, or nil.
+	Reaches func(userID string) bool
 }
 
 // SignOut detaches a device or a trunk, and takes it out of its calls.

@@ -9,6 +9,9 @@ type floor struct {
 	queue    []*claim // best first
 	spurt    uint64
 	sequence uint16
+	// While asking, the talker has not been granted yet: decider, a trunk, has still to consent.
+	asking  bool
+	decider *leg
 
 	t1, t2, t3, t4, t7, t8, t20 timer
 }
@@ -22,6 +25,8 @@ type claim struct {
 	located  bool // listeners have been told where the talker is
 	expiry   timer
 }
+
+func (f *floor) talking() bool { return f.talker != nil && !f.asking }
 
 // openFloor settles the requests that came while the call was starting.
 func (c *Core) openFloor(k *call) {
@@ -48,10 +53,20 @@ func (c *Core) closeFloor(k *call) {
 }
 
 func (c *Core) grant(cl *claim) {
-	k, timers := cl.leg.call, cl.leg.call.group.Timers
+	k := cl.leg.call
 	c.stop(&k.t4, &k.t7, &cl.expiry)
 	c.lastSpurt++
 	k.talker, k.spurt = cl, c.lastSpurt
+	if c.askFirst(cl) {
+		c.publishRoute(k)
+	} else {
+		c.beginTalking(k)
+	}
+}
+
+func (c *Core) beginTalking(k *call) {
+	timers := k.group.Timers
+	k.asking = false
 	c.start(&k.t1, timers.EndOfMedia, func() { c.free(k) })
 	// The route goes first, or the talker's first packet could find none.
 	c.publishRoute(k)
@@ -97,6 +112,11 @@ func (c *Core) revoke(k *call, cause FloorCause) {
 	if k.t3.running() {
 		return
 	}
+	if k.asking {
+		c.deny(k.talker, cause)
+		c.free(k)
+		return
+	}
 	c.stop(&k.t2, &k.t20)
 	c.start(&k.t3, k.group.Timers.Grace, func() { c.free(k) })
 	c.repeatRevoked(k, cause)
@@ -128,6 +148,7 @@ func (c *Core) free(k *call) {
 
 func (c *Core) silenceTalker(k *call) {
 	c.stop(&k.t1, &k.t2, &k.t3, &k.t8, &k.t20)
+	c.stopAsking(k)
 	k.talker = nil
 }
 
@@ -148,7 +169,7 @@ func (c *Core) repeatIdle(k *call, repeats int) {
 
 func (c *Core) tellFloorState(l *leg) {
 	switch k := l.call; {
-	case k.talker == nil:
+	case !k.talking():
 		c.tellFloor(l, Floor{Kind: FloorIdle, Sequence: k.sequence})
 	case k.talker.leg != l:
 		c.tellFloor(l, Floor{Kind: FloorTaken, Sequence: k.sequence, Talker: c.party(k.talker.user)})
@@ -165,7 +186,7 @@ func (c *Core) tellFloor(l *leg, message Floor) {
 
 func (c *Core) publishRoute(k *call) {
 	route := Route{Call: k.id, Group: k.group.ID}
-	if t := k.talker; t != nil {
+	if t := k.talker; k.talking() {
 		route.Spurt, route.Source = k.spurt, t.leg.name
 		route.Talker, route.Priority = c.party(t.user), t.priority
 		route.Emergency, route.Urgent = k.group.emergency.active(), t.urgent()

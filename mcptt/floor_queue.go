@@ -106,7 +106,11 @@ func (c *Core) reorder(k *call) bool {
 	if moved {
 		c.tellPositions(k, 0)
 	}
+	if k.asking && k.talker.urgent() {
+		c.beginTalking(k)
+	}
 	if k.talker != nil && slices.ContainsFunc(k.queue, func(cl *claim) bool { return cl.preempts(k.talker) }) {
+		moved = moved || k.asking
 		c.revoke(k, CausePreempted)
 	}
 	return moved

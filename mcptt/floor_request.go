@@ -39,8 +39,8 @@ func (c *Core) request(l *leg, u *User, bid Bid) {
 }
 
 func (c *Core) restateTalker(k *call, cl *claim) {
-	if k.t3.running() {
-		return // T8 is repeating the answer
+	if k.t3.running() || k.asking {
+		return // T8 is repeating the answer, or it is still to come
 	}
 	c.tellGranted(k)
 	if k.talker.user.ID != cl.user.ID {
@@ -66,8 +66,8 @@ func (c *Core) arbitrate(cl *claim) {
 	case k.talker == nil:
 		c.grant(cl)
 	case cl.preempts(k.talker):
-		c.revoke(k, CausePreempted)
 		c.enqueue(cl)
+		c.revoke(k, CausePreempted)
 	case cl.leg.endpoint.trunk() && (cl.urgent() || cl.leg.queueing):
 		c.enqueue(cl)
 	case !cl.leg.queueing || (k.group.QueueDepth == 0 && !cl.urgent()):
@@ -125,7 +125,7 @@ func (e MediaSeen) apply(c *Core) error {
 		return ErrNotInCall
 	}
 	switch k := l.call; {
-	case k.talker != nil && k.talker.leg == l:
+	case k.talking() && k.talker.leg == l:
 		c.talkerHeard(k)
 	case !l.scolding.running() && !l.endpoint.trunk():
 		// "U: not permitted but sends media": Revoke repeats at T8 for as long as the media does.

@@ -39,7 +39,8 @@ func (e Locate) apply(c *Core) error {
 		if a := g.alertOf(u.ID); a != nil && !a.located {
 			c.announceAlert(g, a, from)
 		}
-		if k := g.call; k != nil && k.talker != nil && k.talker.user.ID == u.ID && !k.talker.located {
+		if k := g.call; k != nil && k.talking() && k.talker.user.ID == u.ID && !k.talker.located {
+			c.publishRoute(k)
 			c.announceTalker(k)
 		}
 	}

@@ -22,6 +22,8 @@ type Call struct {
 	ID     CallID
 	Group  string
 	Caller Party
+	// Callee is the ID of the user called, in a private call.
+	Callee string
 	// Talker is who holds the floor, or nil.
 	Talker *Party
 	// EmergencyBy is who most recently raised the group's emergency, or nil when there is none.
@@ -55,11 +57,15 @@ type EndReason string
 
 // The reasons for an ending.
 const (
-	EndHangTime     EndReason = "hang time"
-	EndDeserted     EndReason = "everyone left"
-	EndDeaffiliated EndReason = "no longer affiliated"
-	EndReplaced     EndReason = "the device joined again"
-	EndShutdown     EndReason = "shutdown"
+	EndHangTime          EndReason = "hang time"
+	EndDeserted          EndReason = "everyone left"
+	EndDeaffiliated      EndReason = "no longer affiliated"
+	EndReplaced          EndReason = "the device joined again"
+	EndHungUp            EndReason = "the other user hung up"
+	EndDeclined          EndReason = "the called user declined"
+	EndNoAnswer          EndReason = "the called user did not answer"
+	EndAnsweredElsewhere EndReason = "answered elsewhere"
+	EndShutdown          EndReason = "shutdown"
 )
 
 // Floor is a floor control message for one leg.
@@ -101,6 +107,7 @@ const (
 	CauseQueueTimeout FloorCause = "waited too long in the queue"
 	CauseTooLong      FloorCause = "talked too long"
 	CauseNoPermission FloorCause = "sending without permission"
+	CauseRefused      FloorCause = "the radio system refused"
 	CausePreempted    FloorCause = "pre-empted"
 )
 
@@ -183,5 +190,8 @@ const (
 	ErrNoAlertRight        Refusal = "user may not raise an emergency alert"
 	ErrNoCancelRight       Refusal = "user may not cancel another user's emergency"
 	ErrNoAlertCancelRight  Refusal = "user may not cancel another user's alert"
+	ErrNoPrivateRight      Refusal = "user may not make private calls"
+	ErrNoControlRight      Refusal = "user may not control radios"
+	ErrUnreachable         Refusal = "the user is not signed in anywhere"
 	ErrShuttingDown        Refusal = "the service is shutting down"
 )

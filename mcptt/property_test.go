@@ -1,6 +1,7 @@
 package mcptt
 
 import (
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -15,7 +16,7 @@ func randomEvent(t *rapid.T, s *scene) Event {
 	if id == "radio" {
 		as = new(profile(rapid.SampledFrom([]string{"unit1", "unit2"}).Draw(t, "unit"), 100, fire))
 	}
-	switch kind := rapid.IntRange(0, 14).Draw(t, "kind"); {
+	switch kind := rapid.IntRange(0, 16).Draw(t, "kind"); {
 	case kind < 2 && id == "radio":
 		return s.radioKeys(as.ID, flag)
 	case kind < 2:
@@ -24,26 +25,27 @@ func randomEvent(t *rapid.T, s *scene) Event {
 		return join
 	case kind < 5:
 		return RequestFloor{Leg: leg, As: as}
-	case kind == 14 && id != "radio":
+	case kind == 16 && id != "radio":
 		return SignIn{Endpoint: id, User: string(id)}
 	default:
 		return []Event{
 			ReleaseFloor{leg}, MediaSeen{leg}, Leave{leg}, Answer{Leg: leg, Queueing: flag},
 			RaiseEmergency{Endpoint: id, Group: fire, As: as, Alert: flag}, CancelEmergency{Endpoint: id, Group: fire, As: as},
 			RaiseAlert{Endpoint: id, Group: fire, As: as}, Affiliate{Endpoint: id, Groups: map[bool][]string{true: {fire}}[flag]},
-			SignOut{id}, AttachTrunk{Endpoint: "radio", Groups: []string{fire}},
-		}[kind-5]
+			SignOut{id}, AttachTrunk{Endpoint: "radio", Groups: []string{fire}, Decides: flag},
+			Decide{Leg: leg, Spurt: s.core.lastSpurt, Granted: flag}, Dial{Join: Join{Leg: Leg{id, fmt.Sprint(PrivatePrefix, s.core.lastCall), "p"}, As: as, Emergency: flag}, Callee: "ben"},
+		}[(kind-5+rapid.IntRange(0, 1).Draw(t, "shift"))%12]
 	}
 }
 
 func checkInvariants(t *rapid.T, s *scene) {
 	g := s.core.groups[fire]
 	k := g.call
-	if k == nil || k.talker == nil {
+	if k == nil || !k.talking() {
 		if s.route.Spurt != 0 {
 			t.Fatalf("a route stands with no talker: %+v", s.route)
 		}
-		if k != nil && !k.starting && (len(k.queue) > 0 || !k.t4.running()) {
+		if k != nil && !k.starting && !k.asking && (len(k.queue) > 0 || !k.t4.running()) {
 			t.Fatal("an idle call has a queue, or no hang timer")
 		}
 		return
@@ -84,7 +86,7 @@ func TestRandomEventsKeepTheInvariants(outer *testing.T) {
 		for id := range s.core.endpoints {
 			s.must(SignOut{id})
 		}
-		if _, waiting := s.core.Deadline(); waiting || s.core.groups[fire].call != nil {
+		if _, waiting := s.core.Deadline(); waiting || s.core.groups[fire].call != nil || len(s.core.groups) != 2 {
 			t.Fatal("a call or a timer remains when all have left")
 		}
 	})

@@ -22,6 +22,7 @@ type scene struct {
 	legs    map[EndpointID]Leg
 	inbox   map[EndpointID][]Notice
 	route   Route
+	private bool // follow the routes of private calls too
 	joins   int
 	deaf    map[EndpointID]bool // these do not answer invitations
 	noQueue map[EndpointID]bool
@@ -30,7 +31,7 @@ type scene struct {
 func profile(id string, priority uint8, groups ...string) User {
 	return User{
 		ID: id, Alias: strings.ToUpper(id), Agency: "County", Priority: priority, MaxPriority: priority, Groups: groups, AutoAffiliate: groups,
-		Rights: Rights{EmergencyCall: true, EmergencyAlert: true},
+		Rights: Rights{EmergencyCall: true, EmergencyAlert: true, PrivateCall: true},
 	}
 }
 
@@ -39,7 +40,7 @@ func cast() []User {
 		profile("ann", 100, fire), profile("ben", 100, fire), profile("cat", 100, fire), profile("dan", 100, fire), profile("low", 50, fire),
 		profile("chief", 200, fire), profile("trainee", 100, fire), profile("cop", 100, police), profile("both", 100, fire, police),
 	}
-	users[5].Rights.CancelOthers = true
+	users[5].Rights.CancelOthers, users[5].Rights.ControlRadios = true, true
 	users[6].Rights = Rights{}
 	users[8].AutoAffiliate, users[8].MaxAffiliations = nil, 1
 	return users
@@ -72,7 +73,7 @@ func inCall(t *testing.T, shape func(*Group), devices ...EndpointID) *scene {
 func (s *scene) signIn(id EndpointID) {
 	if id == "radio" {
 		s.legs[id] = Leg{Endpoint: id, Group: fire}
-		s.must(AttachTrunk{Endpoint: id, Groups: []string{fire}})
+		s.must(AttachTrunk{Endpoint: id, Groups: []string{fire}, Reaches: func(user string) bool { return user == "unit" || user == "ben" }})
 		return
 	}
 	s.must(SignIn{Endpoint: id, User: string(id)})
@@ -100,15 +101,20 @@ func (s *scene) deliver(actions []Action) {
 		s.inbox[a.To] = append(s.inbox[a.To], a.Notice)
 		switch n := a.Notice.(type) {
 		case Route:
-			s.route = n
+			if n.Group == fire || s.private {
+				s.route = n
+			}
 		case Invite:
-			if s.legs[a.To] = n.Leg; !s.deaf[a.To] {
+			if n.Leg.Group == fire || s.private {
+				s.legs[a.To] = n.Leg
+			}
+			if !s.deaf[a.To] {
 				answers = append(answers, Answer{Leg: n.Leg, Queueing: !s.noQueue[a.To]})
 			}
 		}
 	}
 	for _, answer := range answers {
-		s.must(answer)
+		_ = s.do(answer) // refused when another device was quicker
 	}
 }
 
@@ -201,6 +207,10 @@ func brief(notice Notice) string {
 		return "invite"
 	case Accepted:
 		return "accepted"
+	case Ask:
+		return strings.TrimSpace("ask " + n.Talker.ID)
+	case Message:
+		return "message " + n.From.ID + " " + n.Note.Text + string(n.Note.Order)
 	case Released:
 		return "released " + string(n.Reason)
 	case Affiliated:

@@ -27,7 +27,7 @@ func main() {
 func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "crosspatch",
-		Short:         "An MCPTT server that joins P25 and analog radios to its groups",
+		Short:         "An MCPTT server that joins P25, TETRA and analog radios to its groups",
 		Example:       "  crosspatch demo --once\n  crosspatch init site.yaml\n  crosspatch run --config site.yaml",
 		Version:       version(),
 		SilenceUsage:  true,
@@ -37,6 +37,7 @@ func rootCommand() *cobra.Command {
 		return fmt.Errorf("%w\nSee: %s --help", err, cmd.CommandPath())
 	})
 	root.AddCommand(runCommand(), initCommand(), checkCommand(), demoCommand(), clientCommand(), simCommand(), codecCommand())
+	root.AddCommand(qualityCommand(), unkeyCommand(), adminCommand())
 	return root
 }
 

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/netip"
+	"strings"
 	"sync"
 	"time"
 
@@ -48,18 +49,21 @@ type CallOptions struct {
 	Talk bool
 }
 
+// Private is what stands for the group, throughout this package, in a private call with a user.
+func Private(userID string) string { return mcptt.PrivatePrefix + userID }
+
 // Join starts a group's call, or enters the running one.
 func (c *Client) Join(ctx context.Context, group string, options CallOptions) (*Call, error) {
 	call, err := c.newCall(group, c.newDialog(c.service, c.service))
 	if err != nil {
 		return nil, err
 	}
-	info := &body.Info{SessionType: body.SessionPrearranged, RequestURI: group, ClientID: c.clientID}
+	info := &body.Info{}
 	headers := append(sipstack.AcceptContact(), c.contact())
 	if options.Emergency {
 		info.Emergency, headers = new(true), append(headers, sipstack.EmergencyPriority())
 	}
-	response, err := c.do(ctx, call.dialog, sip.INVITE, body.Body{SDP: call.sdp(options.Talk), Info: info}, headers...)
+	response, err := c.do(ctx, call.dialog, sip.INVITE, call.body(info, options.Talk), headers...)
 	if err != nil {
 		call.close()
 		return nil, err
@@ -126,6 +130,16 @@ func (call *Call) connect(remote session.Description) error {
 	defer call.mu.Unlock()
 	call.remote, call.local.Formats, call.connected = remote, []rtpmap.Format{format}, true
 	return nil
+}
+
+// body is that of an INVITE for the call.
+func (call *Call) body(info *body.Info, implicitRequest bool) body.Body {
+	content := body.Body{SDP: call.sdp(implicitRequest), Info: info}
+	info.SessionType, info.RequestURI, info.ClientID = body.SessionPrearranged, call.group, call.client.clientID
+	if callee, private := strings.CutPrefix(call.group, mcptt.PrivatePrefix); private {
+		info.SessionType, info.RequestURI, content.Callee = body.SessionPrivate, "", callee
+	}
+	return content
 }
 
 func (call *Call) sdp(implicitRequest bool) []byte {

@@ -40,7 +40,7 @@ type Config struct {
 	// Priority is the floor priority to ask for. Zero asks for the user's own.
 	Priority uint8
 
-	// Notice takes what the server tells: an [mcptt.Affiliated], Invite, Released, Floor, Emergency or Alert, filled
+	// Notice takes what the server tells: an [mcptt.Affiliated], Invite, Released, Floor, Emergency, Alert or Message, filled
 	// as far as the wire carries it. Invitations are answered by themselves. It is called on several goroutines.
 	Notice func(mcptt.Notice)
 	// Voice takes each packet heard, which is valid only during the call.

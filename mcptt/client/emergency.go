@@ -17,8 +17,7 @@ func (call *Call) Upgrade(ctx context.Context) error {
 
 func (call *Call) reinvite(ctx context.Context, info *body.Info, headers ...sip.Header) error {
 	c := call.client
-	info.SessionType, info.RequestURI, info.ClientID = body.SessionPrearranged, call.group, c.clientID
-	_, err := c.do(ctx, call.dialog, sip.INVITE, body.Body{SDP: call.sdp(false), Info: info}, append(headers, c.contact())...)
+	_, err := c.do(ctx, call.dialog, sip.INVITE, call.body(info, false), append(headers, c.contact())...)
 	return err
 }
 
@@ -28,28 +27,17 @@ func (c *Client) CancelEmergency(ctx context.Context, group string) error {
 	if call := c.Call(group); call != nil {
 		return call.reinvite(ctx, info)
 	}
-	return c.message(ctx, group, info, nil)
+	return c.message(ctx, group, body.Body{Info: info})
 }
 
 // Alert raises an emergency alert on a group. where may be nil.
 func (c *Client) Alert(ctx context.Context, group string, where *mcptt.Location) error {
-	return c.message(ctx, group, &body.Info{Alert: new(true)}, where)
+	return c.message(ctx, group, body.Body{Info: &body.Info{Alert: new(true)}, Location: where})
 }
 
 // CancelAlert cancels the alert of the user with the ID of, or the user's own if that is empty.
 func (c *Client) CancelAlert(ctx context.Context, group, of string) error {
-	return c.message(ctx, group, &body.Info{Alert: new(false), OriginatedBy: of}, nil)
-}
-
-// Locate reports the device's position.
-func (c *Client) Locate(ctx context.Context, where mcptt.Location) error {
-	return c.message(ctx, "", &body.Info{}, &where)
-}
-
-func (c *Client) message(ctx context.Context, group string, info *body.Info, where *mcptt.Location) error {
-	info.RequestURI, info.ClientID = group, c.clientID
-	_, err := c.do(ctx, c.newDialog(c.service, c.service), sip.MESSAGE, body.Body{Info: info, Location: where}, sipstack.AcceptContact()...)
-	return err
+	return c.message(ctx, group, body.Body{Info: &body.Info{Alert: new(false), OriginatedBy: of}})
 }
 
 func (c *Client) reportEmergency(content body.Body) {

@@ -37,7 +37,7 @@ func (h handler) Request(in *sipstack.Incoming) {
 	case in.Method == sip.INVITE && content.Info != nil:
 		h.answer(in, content)
 	case in.Method == sip.MESSAGE && content.Info != nil:
-		h.reportEmergency(content)
+		h.reportMessage(content)
 		in.Respond(200)
 	case in.Method == sip.OPTIONS:
 		in.Respond(200)
@@ -52,7 +52,8 @@ func (c *Client) answer(in *sipstack.Incoming, content body.Body) {
 		in.Respond(488)
 		return
 	}
-	call, err := c.newCall(content.Info.CallingGroup, in.NewDialog(c.stack.Address().Addr(), c.flow))
+	described := callIn(content)
+	call, err := c.newCall(described.Group, in.NewDialog(c.stack.Address().Addr(), c.flow))
 	if err != nil {
 		in.Respond(500)
 		return
@@ -65,7 +66,7 @@ func (c *Client) answer(in *sipstack.Incoming, content body.Body) {
 		in.Respond(488)
 		return
 	}
-	c.config.Notice(mcptt.Invite{Leg: call.leg(), Call: callIn(content)})
+	c.config.Notice(mcptt.Invite{Leg: call.leg(), Call: described})
 	call.listen()
 	if _, err := in.Accept(c.ctx, in.Response(200, body.Body{SDP: call.sdp(false)}, c.contact())); err != nil && c.ctx.Err() == nil {
 		call.ended("the server did not confirm the call")
@@ -74,6 +75,9 @@ func (c *Client) answer(in *sipstack.Incoming, content body.Body) {
 
 func callIn(content body.Body) mcptt.Call {
 	call := mcptt.Call{Group: content.Info.CallingGroup, Caller: content.Sender()}
+	if content.Info.SessionType == body.SessionPrivate {
+		call.Group, call.Callee = Private(call.Caller.ID), content.Info.RequestURI
+	}
 	if body.Is(content.Info.Emergency, true) {
 		call.EmergencyBy = &call.Caller
 	}
@@ -89,6 +93,7 @@ func (call *Call) request(in *sipstack.Incoming, content body.Body) {
 		in.Respond(200)
 	case sip.INVITE:
 		if content.Info != nil {
+			content.Info.CallingGroup = call.group
 			c.reportEmergency(content)
 		}
 		// Without an ACK the call just goes on as it was.

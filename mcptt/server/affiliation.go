@@ -119,7 +119,7 @@ func (d *device) affiliated(groups []string) {
 }
 
 func (d *device) notifyAffiliations(sub *subscription) {
-	d.post("affiliations", func(ctx context.Context) {
+	d.post(&d.outbox, "affiliations", func(ctx context.Context) {
 		d.mu.Lock()
 		presence := &body.Presence{
 			User: d.account.User.ID, ClientID: cmp.Or(d.clientID, "client"), Groups: d.groups, Confirmed: true, RequestID: d.publishID,

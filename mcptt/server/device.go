@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -17,15 +18,16 @@ import (
 
 // device is one signed-in client.
 type device struct {
-	server  *Server
-	id      mcptt.EndpointID
-	account *Account
-	log     *zap.Logger
-	expiry  *time.Timer
-	ready   chan struct{} // closed once it has been told that it is signed in
-	ctx     context.Context
-	cancel  context.CancelFunc
-	outbox  outbox
+	server        *Server
+	id            mcptt.EndpointID
+	account       *Account
+	log           *zap.Logger
+	expiry        *time.Timer
+	ready         chan struct{} // closed once it has been told that it is signed in
+	ctx           context.Context
+	cancel        context.CancelFunc
+	outbox, notes outbox
+	unanswered    atomic.Int32 // of the notes
 
 	mu           sync.Mutex
 	binding      binding
@@ -71,6 +73,8 @@ func (d *device) deliver(notice mcptt.Notice) {
 		}
 	case mcptt.Alert:
 		d.sendAlert(n)
+	case mcptt.Message:
+		d.sendNote(n)
 	}
 }
 

@@ -3,31 +3,11 @@ package server
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
-
-	"github.com/emiago/sipgo/sip"
-	"go.uber.org/zap"
 
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/internal/body"
-	"crosspatch/mcptt/internal/sipstack"
 )
-
-// messaged takes an alert, a cancellation or a location report (TS 24.379 clauses 12.1 and 13).
-func (d *device) messaged(in *sipstack.Incoming, content body.Body) error {
-	d.locate(content.Location)
-	switch info := content.Info; {
-	case info.Alert != nil || info.Emergency != nil:
-		if err := d.changeEmergency(info.RequestURI, info, true); err != nil {
-			return err
-		}
-	case content.Location == nil:
-		return rejection{status: 415, text: "the message holds no alert, cancellation or location"}
-	}
-	in.Respond(200)
-	return nil
-}
 
 // changeEmergency acts on the indications of a MESSAGE or a re-INVITE. Clients put a false alert-ind in ordinary
 // INVITEs, so there it cancels only beside a false emergency-ind.
@@ -52,6 +32,9 @@ func (d *device) changeEmergency(group string, info *body.Info, aboutAlert bool)
 }
 
 func (d *device) infoFrom(group string, sender mcptt.Party) *body.Info {
+	if mcptt.IsPrivate(group) {
+		group = ""
+	}
 	return (&body.Info{RequestURI: d.account.User.ID, CallingGroup: group}).From(sender)
 }
 
@@ -68,11 +51,15 @@ func (d *device) emergencyBody(n mcptt.Emergency) body.Body {
 }
 
 func (d *device) sendEmergency(n mcptt.Emergency) {
-	text := fmt.Sprintf("Emergency on %s cancelled", n.Group)
-	if n.Active {
-		text = fmt.Sprintf("EMERGENCY on %s from %s", n.Group, cmp.Or(n.By.Alias, n.By.ID))
+	where := n.Group
+	if mcptt.IsPrivate(where) {
+		where = "a private call"
 	}
-	d.sendMessage("emergency "+n.Group, d.emergencyBody(n), text)
+	text := fmt.Sprintf("Emergency on %s cancelled", where)
+	if n.Active {
+		text = fmt.Sprintf("EMERGENCY on %s from %s", where, cmp.Or(n.By.Alias, n.By.ID))
+	}
+	d.post(&d.outbox, "emergency "+n.Group, func(ctx context.Context) { d.sendMessage(ctx, d.emergencyBody(n), text) })
 }
 
 func (d *device) sendAlert(n mcptt.Alert) {
@@ -87,28 +74,7 @@ func (d *device) sendAlert(n mcptt.Alert) {
 	if n.Receipt {
 		content.Info.AlertReceived, content.Location = new(true), nil
 	}
-	d.sendMessage("alert "+n.Group+" "+n.From.ID, content, text)
-}
-
-// sendMessage falls back on the text for a phone that cannot read the body.
-func (d *device) sendMessage(subject string, content body.Body, text string) {
-	d.post(subject, func(ctx context.Context) {
-		send := func(content body.Body) (*sip.Response, error) {
-			dialog := d.newDialog("")
-			return dialog.Do(ctx, dialog.NewRequest(sip.MESSAGE, content, d.serviceHeaders()...))
-		}
-		response, err := send(content)
-		if err == nil && wantsPlainBody(response) {
-			response, err = send(body.Body{Text: text})
-		}
-		if err == nil && !response.IsSuccess() {
-			err = errors.New(response.StartLine())
-		}
-		if err != nil && ctx.Err() == nil {
-			d.server.config.Discard("sip", "undelivered")
-			d.log.Warn("a device did not take an emergency notice", zap.String("notice", text), zap.Error(err))
-		}
-	})
+	d.post(&d.outbox, "alert "+n.Group+" "+n.From.ID, func(ctx context.Context) { d.sendMessage(ctx, content, text) })
 }
 
 // tellInCall hands an emergency to the device's leg on that group, if it has one that is up.

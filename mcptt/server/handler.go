@@ -115,6 +115,9 @@ var rejections = map[mcptt.Refusal]rejection{
 	mcptt.ErrNoAlertRight:        {status: 403, code: 100, info: &body.Info{Alert: new(false)}},
 	mcptt.ErrNoCancelRight:       {status: 403, code: 100, info: &body.Info{Emergency: new(true)}},
 	mcptt.ErrNoAlertCancelRight:  {status: 403, code: 100, info: &body.Info{Alert: new(true)}},
+	mcptt.ErrNoPrivateRight:      {status: 403, code: 107},
+	mcptt.ErrNoControlRight:      {status: 403, code: 100},
+	mcptt.ErrUnreachable:         {status: 480, code: 146},
 	mcptt.ErrShuttingDown:        {status: 503},
 }
 

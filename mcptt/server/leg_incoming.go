@@ -2,6 +2,7 @@ package server
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"strings"
@@ -23,12 +24,19 @@ const ackWait = 200 * time.Millisecond
 
 // invited runs a leg that the device asks for (TS 24.379 clause 10.1.1).
 func (d *device) invited(in *sipstack.Incoming, content body.Body) error {
+	serial := d.server.serial.Add(1)
+	name, callee := mcptt.Leg{Endpoint: d.id, Group: d.target(in, content), Session: fmt.Sprint("join/", serial)}, ""
 	switch content.Info.SessionType {
 	case "", body.SessionPrearranged:
+		if !d.server.config.IsGroup(name.Group) {
+			return mcptt.ErrUnknownGroup
+		}
+	case body.SessionPrivate:
+		name.Group, callee = fmt.Sprint(mcptt.PrivatePrefix, "sip/", serial), name.Group
 	case "chat":
 		return rejection{status: 404, code: 117, text: "the group is a prearranged group"}
 	default:
-		return rejection{status: 403, code: 107, text: "only prearranged group calls are served"}
+		return rejection{status: 403, code: 100, text: "only prearranged group calls and private calls are served"}
 	}
 	if content.SDP == nil {
 		return rejection{status: 488, text: "the INVITE must hold an SDP offer"}
@@ -38,11 +46,14 @@ func (d *device) invited(in *sipstack.Incoming, content body.Body) error {
 		d.server.config.Discard("sip", "malformed")
 		return rejection{status: 488, text: err.Error()}
 	}
+	if callee != "" && offer.Floor == nil {
+		return rejection{status: 488, text: "a private call needs floor control"}
+	}
 	d.locate(content.Location)
-	l := d.newLeg(mcptt.Leg{Endpoint: d.id, Group: d.calledGroup(in, content.Info), Session: fmt.Sprint("join/", d.server.serial.Add(1))})
+	l := d.newLeg(name)
 	defer l.finish()
 	l.dialog = in.NewDialog(d.currentBinding().local, d.flow())
-	accepted, err := l.join(in, offer, content.Info)
+	accepted, err := l.join(in, offer, content.Info, callee)
 	if err != nil {
 		return err
 	}
@@ -53,12 +64,7 @@ func (d *device) invited(in *sipstack.Incoming, content body.Body) error {
 	return nil
 }
 
-// calledGroup reads the body or, from a plain SIP phone, the number dialled.
-func (d *device) calledGroup(in *sipstack.Incoming, info *body.Info) string {
-	return cmp.Or(info.RequestURI, fmt.Sprintf("sip:%s@%s", in.Recipient.User, d.server.config.Domain))
-}
-
-func (l *leg) join(in *sipstack.Incoming, offer session.Description, info *body.Info) (accepted mcptt.Accepted, err error) {
+func (l *leg) join(in *sipstack.Incoming, offer session.Description, info *body.Info, callee string) (accepted mcptt.Accepted, err error) {
 	if err := l.openPorts(); err != nil {
 		return accepted, err
 	}
@@ -73,7 +79,11 @@ func (l *leg) join(in *sipstack.Incoming, offer session.Description, info *body.
 			join.Request = new(l.floor.bid(nil))
 		}
 	}
-	if err := l.enterCore(join); err != nil {
+	var event mcptt.Event = join
+	if callee != "" {
+		event = mcptt.Dial{Join: join, Callee: callee}
+	}
+	if err := l.enterCore(event); err != nil {
 		return accepted, err
 	}
 	if join.Alert && !join.Emergency {
@@ -85,10 +95,15 @@ func (l *leg) join(in *sipstack.Incoming, offer session.Description, info *body.
 		return accepted, nil
 	case <-in.Cancelled():
 		return accepted, rejection{status: 487, text: "cancelled"}
-	case <-l.ctx.Done():
 	case <-l.device.server.stack.Closing():
+		return accepted, mcptt.ErrShuttingDown
+	case <-l.ctx.Done():
 	}
-	return accepted, rejection{status: 480, text: "the call ended before it began"}
+	ended := rejection{status: 480, text: context.Cause(l.ctx).Error()}
+	if errors.Is(context.Cause(l.ctx), released(mcptt.EndDeclined)) {
+		ended.code = 110
+	}
+	return accepted, ended
 }
 
 func (l *leg) answer(in *sipstack.Incoming, accepted mcptt.Accepted) {
@@ -113,11 +128,18 @@ func (l *leg) answer(in *sipstack.Incoming, accepted mcptt.Accepted) {
 func (l *leg) callBody(call mcptt.Call, sdp []byte) body.Body {
 	named := *cmp.Or(call.EmergencyBy, call.Talker, &call.Caller)
 	info := l.device.infoFrom(call.Group, named)
-	info.SessionType = body.SessionPrearranged
+	info.SessionType = l.sessionType()
 	if call.EmergencyBy != nil {
 		info.Emergency = new(true)
 	}
 	return body.Body{SDP: sdp, Info: info, Location: named.Location}
+}
+
+func (l *leg) sessionType() string {
+	if mcptt.IsPrivate(l.name.Group) {
+		return body.SessionPrivate
+	}
+	return body.SessionPrearranged
 }
 
 // request takes a request inside the leg's dialog.

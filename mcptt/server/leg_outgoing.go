@@ -48,7 +48,7 @@ func (l *leg) dial(call mcptt.Call) error {
 	l.local.Floor = l.floorTerms(true, 255)
 	content := l.callBody(call, l.sdp(false))
 	response, err := l.sendInvite(content)
-	if err == nil && wantsPlainBody(response) {
+	if err == nil && wantsPlainBody(response) && call.Callee == "" {
 		l.local.Floor = nil
 		response, err = l.sendInvite(body.Body{SDP: l.sdp(false)})
 	}
@@ -100,7 +100,7 @@ func (l *leg) reinvite(n mcptt.Emergency) {
 		return
 	}
 	content := l.device.emergencyBody(n)
-	content.SDP, content.Info.SessionType = l.sdp(false), body.SessionPrearranged
+	content.SDP, content.Info.SessionType = l.sdp(false), l.sessionType()
 	headers := []sip.Header{l.contact()}
 	if n.Active {
 		headers = append(headers, sipstack.EmergencyPriority())

@@ -21,8 +21,7 @@ type outbox struct {
 type letter struct{ abandon context.CancelFunc }
 
 // post never blocks.
-func (d *device) post(subject string, send func(context.Context)) {
-	o := &d.outbox
+func (d *device) post(o *outbox, subject string, send func(context.Context)) {
 	ctx, abandon := context.WithCancel(d.ctx)
 	this, next := &letter{abandon}, make(chan struct{})
 	o.mu.Lock()

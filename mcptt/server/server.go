@@ -27,6 +27,8 @@ type Config struct {
 	// FirstMediaPort and LastMediaPort bound the ports for voice and floor control. Zero lets the system pick.
 	FirstMediaPort, LastMediaPort uint16
 	Accounts                      []Account
+	// IsGroup reports whether an ID is a group's.
+	IsGroup func(id string) bool
 
 	// Submit hands an event to the core. It returns the core's refusal, once the resulting actions are delivered.
 	Submit func(mcptt.Event) error

@@ -83,7 +83,7 @@ type Playout[T any] struct {
 	playing bool
 	due     time.Time
 	starved bool
-	slipped time.Duration // how far playing has fallen behind the speech's own time
+	filled  int // fillers given since the last frame that came
 
 	windowEnd  time.Time
 	shallowest int
@@ -105,9 +105,7 @@ func (p *Playout[T]) Put(now time.Time, frame Frame[T]) bool {
 		p.firstArrival = now
 		p.due = later(p.due, now.Add(p.estimate.Delay()))
 	}
-	if frame.Weight != Filler {
-		p.worstLateness = max(p.worstLateness, now.Sub(p.firstArrival)-time.Duration(p.arrivals)*p.interval)
-	}
+	p.worstLateness = max(p.worstLateness, now.Sub(p.firstArrival)-time.Duration(p.arrivals)*p.interval)
 	p.arrivals++
 	if p.count == len(p.ring) {
 		grown := make([]Frame[T], 2*len(p.ring))
@@ -163,7 +161,7 @@ func (p *Playout[T]) Next(now time.Time) (Frame[T], Outcome) {
 	switch {
 	case p.count > 0:
 		if p.starved {
-			p.slip(now)
+			p.due = now
 		}
 		p.starved = false
 		return p.take(now), Play
@@ -174,21 +172,14 @@ func (p *Playout[T]) Next(now time.Time) (Frame[T], Outcome) {
 		return Frame[T]{}, Wait
 	}
 	// The next filler falls due one frame from now, and a real frame may take its place before then.
-	p.slip(now.Add(p.interval - patience))
+	p.due = now.Add(p.interval - patience)
+	p.filled++
 	return Frame[T]{}, Fill
-}
-
-func (p *Playout[T]) slip(to time.Time) {
-	p.slipped += to.Sub(p.due)
-	p.due = to
 }
 
 // take keeps to the schedule when the owner was a little late, and moves it when much later, to avoid a burst.
 func (p *Playout[T]) take(now time.Time) Frame[T] {
-	if now.Sub(p.due) > patience {
-		p.slip(now.Add(-patience))
-	}
-	p.due = p.due.Add(p.interval)
+	p.due, p.filled = later(p.due, now.Add(-patience)).Add(p.interval), 0
 	return p.pop()
 }
 
@@ -211,19 +202,19 @@ func (p *Playout[T]) shed(now time.Time) {
 	}
 	p.shallowest = min(p.shallowest, p.count)
 	if !now.Before(p.windowEnd) {
-		p.excess = p.shallowest - p.baseline - slackForQuiet
+		needed := max(p.baseline, int(min(p.worstLateness, mostDelay)/p.interval))
+		p.excess = p.shallowest - needed - slackForQuiet
 		if p.excess > slackForSpeech && p.ring[p.head].Weight == Speech && !p.ended {
 			p.pop()
 		}
 		p.shallowest, p.windowEnd = p.count, now.Add(driftWindow)
 	}
-	for p.count > 1 {
-		weight := p.ring[p.head].Weight
-		if (weight != Filler || p.slipped < p.interval) && (weight != Quiet || p.excess <= 0) {
-			return
-		}
+	for ; p.count > 0 && p.filled > 0 && p.ring[p.head].Weight == Filler; p.filled-- {
 		p.pop()
-		p.slipped, p.excess, p.shallowest = max(0, p.slipped-p.interval), p.excess-1, min(p.shallowest, p.count)
+	}
+	for ; p.count > 1 && p.excess > 0 && p.ring[p.head].Weight == Quiet; p.excess-- {
+		p.pop()
+		p.shallowest = min(p.shallowest, p.count)
 	}
 }
 

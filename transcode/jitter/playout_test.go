@@ -144,7 +144,7 @@ func TestTimeThatWasFilledIsNotFilledAgain(t *testing.T) {
 	missing := func(i int) bool { return i >= 50 && i < 75 }
 	arrives := func(i int) time.Duration { return steady(map[bool]int{true: 75, false: i}[missing(i)]) }
 	out := play(t, &Estimate{}, 0, 150, arrives, func(i int) Weight { return map[bool]Weight{true: Filler}[missing(i)] })
-	if late := out.times[len(out.times)-1] - steady(149); out.fillers() < 15 || late > 80*ms {
+	if late := out.times[len(out.times)-1] - steady(149); out.fillers() < 15 || len(out.frames) != 150 || late > firstDelay+patience {
 		t.Errorf("%d fillers, and the last frame was %v late", out.fillers(), late)
 	}
 }

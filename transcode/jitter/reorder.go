@@ -6,7 +6,7 @@ import "time"
 
 const (
 	reorderSlots = 32
-	leastWait    = 60 * time.Millisecond
+	leastWait    = 70 * time.Millisecond
 	mostWait     = 200 * time.Millisecond
 	// longestGap bounds what is concealed at once, so that no packet can ask for much work.
 	longestGap = time.Second
@@ -108,9 +108,10 @@ func (r *Reorder) release(now time.Time) {
 	}
 }
 
+// overdue counts from when the missing packet should have come, going by any that came after it.
 func (r *Reorder) overdue(now time.Time) bool {
 	for i := range r.slots {
-		if r.slots[i].present && now.Sub(r.slots[i].arrived) >= r.wait {
+		if p := &r.slots[i]; p.present && now.Sub(p.arrived)+min(time.Duration(p.Sequence-r.next)*r.lastHolds, r.wait/2) > r.wait {
 			return true
 		}
 	}

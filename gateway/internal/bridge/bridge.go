@@ -3,6 +3,7 @@
 package bridge
 
 import (
+	"context"
 	"fmt"
 	"sync"
 	"time"
@@ -36,6 +37,14 @@ type Settings struct {
 	UnknownRadios Policy
 	// GatewayID is the unit ID shown for a talker who has none on this system, or 0 for the link's usual one.
 	GatewayID uint32
+	// Dispatcher is the ID of the user who takes calls and messages that radios address to the link itself, or empty.
+	Dispatcher string
+	// Statuses gives the meanings of status numbers.
+	Statuses map[uint16]string
+	// SendLocation passes talkers' positions on to the radios.
+	SendLocation bool
+	// DecidesFloor makes a client's floor request wait for the consent of the link's far end.
+	DecidesFloor bool
 
 	// HoldWhenBusy keeps a radio's speech until the floor is free. Otherwise it is dropped, unless it is an emergency.
 	HoldWhenBusy bool
@@ -65,15 +74,18 @@ type Bridge struct {
 	links   map[mcptt.EndpointID]*link
 	echoes  map[string]*echoes // by group
 	tones   codedTones
-	closing chan struct{}
+	signals signalMemory
+	ctx     context.Context
+	stop    context.CancelFunc
 	running sync.WaitGroup
 }
 
 // New returns a bridge with no links. submit hands the core an event, and returns its refusal.
 func New(submit func(mcptt.Event) error, plane *media.Plane, identities *mapping.Identities, m *monitor.Monitor) *Bridge {
+	ctx, stop := context.WithCancel(context.Background())
 	return &Bridge{
 		submit: submit, plane: plane, identities: identities, monitor: m,
-		links: map[mcptt.EndpointID]*link{}, echoes: map[string]*echoes{}, closing: make(chan struct{}),
+		links: map[mcptt.EndpointID]*link{}, echoes: map[string]*echoes{}, ctx: ctx, stop: stop,
 	}
 }
 
@@ -94,15 +106,11 @@ func (b *Bridge) Open(settings Settings) error {
 // Start attaches the links to the core, which must be running.
 func (b *Bridge) Start() error {
 	for _, l := range b.links {
-		if err := b.submit(mcptt.AttachTrunk{Endpoint: l.endpoint, Groups: l.Talkgroups.Groups()}); err != nil {
+		attach := mcptt.AttachTrunk{Endpoint: l.endpoint, Groups: l.Talkgroups.Groups(), Decides: l.DecidesFloor, Reaches: l.reaches}
+		if err := b.submit(attach); err != nil {
 			return fmt.Errorf("link %s: %w", l.Name, err)
 		}
-		for _, c := range l.channels {
-			b.running.Go(c.run)
-		}
-		for _, t := range l.transmitters {
-			b.running.Go(t.run)
-		}
+		l.start()
 	}
 	return nil
 }
@@ -110,25 +118,15 @@ func (b *Bridge) Start() error {
 // Deliver carries out an action of the core, and reports false if it is not for a link. It never blocks.
 func (b *Bridge) Deliver(action mcptt.Action) bool {
 	l := b.links[action.To]
-	if l == nil {
-		return false
+	if l != nil {
+		l.deliver(action.Notice)
 	}
-	switch n := action.Notice.(type) {
-	case mcptt.Floor:
-		l.channels[n.Leg.Group].floorNotice(n)
-	case mcptt.Released:
-		l.channels[n.Leg.Group].released()
-	case mcptt.Emergency:
-		l.channels[n.Group].emergencyNotice(n)
-	case mcptt.Alert:
-		l.channels[n.Group].alertNotice(n)
-	}
-	return true
+	return l != nil
 }
 
 // Close unkeys and closes every link. It needs nothing of the core, so a transmitter drops whatever state that is in.
 func (b *Bridge) Close() {
-	close(b.closing)
+	b.stop()
 	var closed sync.WaitGroup
 	for _, l := range b.links {
 		closed.Go(l.close)
@@ -138,42 +136,3 @@ func (b *Bridge) Close() {
 
 // Wait returns when the bridge's goroutines have ended, which follows Close once the core answers or is stopped.
 func (b *Bridge) Wait() { b.running.Wait() }
-
-// worker is a goroutine that does what is due, then sleeps until more is or until it is woken.
-type worker struct{ wakeUp chan struct{} }
-
-func newWorker() worker { return worker{make(chan struct{}, 1)} }
-
-func (w worker) wake() {
-	select {
-	case w.wakeUp <- struct{}{}:
-	default:
-	}
-}
-
-// work calls step, which returns when it next has something to do, or the zero time.
-func (w worker) work(closing <-chan struct{}, step func(now time.Time) time.Time) {
-	timer := time.NewTimer(0)
-	defer timer.Stop()
-	for {
-		select {
-		case <-closing:
-			return
-		case <-w.wakeUp:
-		case <-timer.C:
-		}
-		if next := step(time.Now()); next.IsZero() {
-			timer.Stop()
-		} else {
-			timer.Reset(time.Until(next))
-		}
-	}
-}
-
-// sooner treats the zero time as never.
-func sooner(a, b time.Time) time.Time {
-	if a.IsZero() || (!b.IsZero() && b.Before(a)) {
-		return b
-	}
-	return a
-}

@@ -1,6 +1,7 @@
 package bridge
 
 import (
+	"context"
 	"errors"
 	"slices"
 	"time"
@@ -22,31 +23,45 @@ type channel struct {
 	transmitter *transmitter
 	echoes      *echoes
 	source      *media.Source
+	call        *individualCall // nil on a group
+	ctx         context.Context
+	stop        func()
+	started     bool
 
 	jitter  jitter.Estimate
 	waiting []*reception // in order of arrival
 	bidder  *reception   // the one that has asked for the floor, or holds it
 	lastRef uint64
-	errands []errand
+	early   *transmission // asked for, with no speech yet
 	frame   []byte
 
 	notices
 }
 
-// errand is a call to make outside the lock, in its turn.
-type errand func()
-
-const mostErrands = 256
-
-func newChannel(l *link, group string, t *transmitter) *channel {
-	c := &channel{worker: newWorker(), link: l, leg: mcptt.Leg{Endpoint: l.endpoint, Group: group}, transmitter: t, echoes: l.bridge.echoes[group]}
-	c.talkgroup, _ = l.Talkgroups.Talkgroup(group)
-	c.source = l.bridge.plane.Source(c.leg, l.Inbound)
-	l.bridge.plane.Attach(c.leg, c)
+// addChannel shares one transmitter among the channels of a link that carries one talkgroup at a time.
+func (l *link) addChannel(leg mcptt.Leg, talkgroup uint32, e *echoes) *channel {
+	c := &channel{worker: newWorker(), link: l, leg: leg, talkgroup: talkgroup, echoes: e, source: l.bridge.plane.Source(leg, l.Inbound)}
+	c.own, c.alerted = map[string]bool{}, map[string]time.Time{}
+	c.ctx, c.stop = context.WithCancel(l.bridge.ctx)
+	if l.traits.Concurrent || len(l.transmitters) == 0 {
+		l.transmitters = append(l.transmitters, &transmitter{link: l, worker: newWorker(), owner: c})
+	}
+	c.transmitter, l.channels[leg.Group] = l.transmitters[len(l.transmitters)-1], c
+	c.source.Listen(c)
 	return c
 }
 
-func (c *channel) run() { c.work(c.link.bridge.closing, c.step) }
+func (c *channel) start() {
+	if c.started {
+		return
+	}
+	c.started = true
+	running := &c.link.bridge.running
+	running.Go(func() { c.work(c.ctx, c.step) })
+	if t := c.transmitter; t.owner == c {
+		running.Go(func() { t.run(c.ctx) })
+	}
+}
 
 func (c *channel) step(now time.Time) time.Time {
 	for {
@@ -54,8 +69,8 @@ func (c *channel) step(now time.Time) time.Time {
 		next := c.review(now)
 		c.bid()
 		frame, due, play := c.nextFrame(now)
-		errands := c.errands
-		c.errands = nil
+		next = sooner(next, c.windUp(now))
+		errands := c.takeErrands()
 		c.link.mu.Unlock()
 
 		for _, errand := range errands {
@@ -69,20 +84,13 @@ func (c *channel) step(now time.Time) time.Time {
 	}
 }
 
-// tellCore sends an event whose loss costs little, and whose refusal changes nothing here.
-func (c *channel) tellCore(event mcptt.Event) {
-	if len(c.errands) >= mostErrands {
-		c.link.bridge.monitor.DropPacket(string(c.link.endpoint), "overflow")
-		return
-	}
-	c.errands = append(c.errands, func() { _ = c.link.bridge.submit(event) })
-	c.wake()
-}
-
 // review drops the spurts that have come to nothing, and returns when to look again.
 func (c *channel) review(now time.Time) (next time.Time) {
 	for i := 0; i < len(c.waiting); i++ {
 		r := c.waiting[i]
+		if c.link.traits.Obeys && r.length == 0 && !r.granted {
+			r.heard = now
+		}
 		if !r.speech.Ended() && now.Sub(r.heard) >= silenceLimit {
 			c.link.talkEnded(lmr.TalkEnd{Talkgroup: r.talk.Talkgroup, Lost: true})
 		}
@@ -91,6 +99,9 @@ func (c *channel) review(now time.Time) (next time.Time) {
 		}
 		if !r.granted && r.lost == "" {
 			r.lost = c.echoes.verdict(r)
+		}
+		if c.link.muted.Receive && !r.talk.Emergency {
+			r.lost = "muted"
 		}
 		// What befell it as routine speech does not hold for an emergency, and one that is cut off asks again.
 		if r.lost != "" && r.talk.Emergency && !r.echo.doubted && (!r.declared || r.lost == "preempted") {
@@ -115,14 +126,18 @@ func (c *channel) bid() {
 		}
 		c.yield(b)
 	}
+	for _, r := range c.waiting {
+		if r != first && r.answered == "" {
+			r.answer(lmr.Queued, "")
+		}
+	}
 	if first != nil && (!first.bidding || first.restated) {
 		c.join(first)
 	}
 	for _, r := range c.waiting {
 		if r.talk.Emergency && !r.declared && !r.echo.doubted {
 			c.declare(r)
-			raise := mcptt.RaiseEmergency{Endpoint: c.leg.Endpoint, Group: c.leg.Group, As: r.user, Alert: true}
-			c.errands = append(c.errands, func() { _ = c.link.bridge.submit(raise) }) // a trunk's is never refused
+			c.later(c.link.telling(mcptt.RaiseEmergency{Endpoint: c.leg.Endpoint, Group: c.leg.Group, As: r.user, Alert: true}))
 		}
 	}
 }
@@ -160,13 +175,13 @@ func (c *channel) join(r *reception) {
 		Leg: c.leg, As: r.user, Queueing: l.HoldWhenBusy, Emergency: declaring, Alert: declaring,
 		Request: &mcptt.Bid{Patient: !l.Priorities.Raised(r.talk.Priority), Ref: r.ref},
 	}
-	c.errands = append(c.errands, func() {
+	c.later(func() {
 		if err := l.bridge.submit(join); err != nil {
 			l.mu.Lock()
 			defer l.mu.Unlock()
-			r.lost = "not_a_member"
-			if errors.Is(err, mcptt.ErrShuttingDown) {
-				r.lost = "call_ended"
+			r.lost = "call_ended"
+			if errors.Is(err, mcptt.ErrNotMember) {
+				r.lost = "not_a_member"
 			}
 		}
 	})
@@ -178,10 +193,8 @@ func (c *channel) yield(r *reception) {
 		return
 	}
 	c.bidder, r.bidding, r.granted = nil, false, false
-	c.errands = append(c.errands, func() {
-		c.source.End()
-		_ = c.link.bridge.submit(mcptt.ReleaseFloor{Leg: c.leg}) // refused if the call has ended, which does as well
-	})
+	c.later(c.source.End)
+	c.later(c.link.telling(mcptt.ReleaseFloor{Leg: c.leg}))
 }
 
 func (c *channel) nextFrame(now time.Time) (frame media.Frame, due time.Time, play bool) {
@@ -203,10 +216,7 @@ func (c *channel) nextFrame(now time.Time) (frame media.Frame, due time.Time, pl
 	return media.Frame{Codec: transcode.Codec(next.Extra.codec), Data: c.frame, Weight: next.Weight, Cipher: next.Extra.cipher}, due, true
 }
 
-// floorNotice runs on the core's goroutine.
 func (c *channel) floorNotice(n mcptt.Floor) {
-	c.link.mu.Lock()
-	defer c.link.mu.Unlock()
 	r := c.bidder
 	if r == nil || n.Ref != r.ref {
 		return
@@ -217,6 +227,14 @@ func (c *channel) floorNotice(n mcptt.Floor) {
 			r.granted = true
 			r.speech.Start(time.Now())
 			c.echoes.granted(r)
+			r.answer(lmr.Granted, "")
+			if r.length == 0 {
+				r.started, r.heard = time.Now(), time.Now() // its far end has been waiting for this
+			}
+		}
+	case mcptt.FloorQueued:
+		if r.answered == "" {
+			r.answer(lmr.Queued, "")
 		}
 	case mcptt.FloorDenied:
 		r.lost = "busy"
@@ -228,14 +246,4 @@ func (c *channel) floorNotice(n mcptt.Floor) {
 		}
 	}
 	c.wake()
-}
-
-// released runs on the core's goroutine. A spurt whose request crossed the end of the call asks again.
-func (c *channel) released() {
-	c.link.mu.Lock()
-	defer c.link.mu.Unlock()
-	if r := c.bidder; r != nil {
-		r.restated = true
-		c.wake()
-	}
 }

@@ -139,7 +139,8 @@ func (e *echoes) verdict(r *reception) (reason string) {
 		reason = "loop"
 	}
 	r.echo.doubted = reason != ""
-	if !r.speech.Ended() {
+	// A far end that waits for our verdict sends nothing by which a doubt could be lifted.
+	if !r.speech.Ended() && (!l.traits.Obeys || reason != "loop") {
 		return ""
 	}
 	if reason == "loop" {
@@ -151,7 +152,7 @@ func (e *echoes) verdict(r *reception) (reason string) {
 // echoed finds the transmission that a spurt seems to be: one under the same radio's ID, or the last of a long line.
 func (e *echoes) echoed(r *reception) *sent {
 	for _, s := range e.recent {
-		if s.link == r.channel.link && s.unit != 0 && s.unit == r.talk.Talker && s.within(r.started, 0) && s.start.Before(r.heard) {
+		if s.link == r.channel.link && s.unit != 0 && s.unit == r.talk.Talker && s.within(r.started, 0) && !s.start.After(r.heard) {
 			return s
 		}
 	}

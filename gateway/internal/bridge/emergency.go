@@ -1,14 +1,13 @@
 package bridge
 
 import (
-	"sync"
+	"fmt"
 	"time"
 
 	"crosspatch/gateway/internal/media"
 	"crosspatch/lmr"
 	"crosspatch/mapping"
 	"crosspatch/mcptt"
-	"crosspatch/transcode"
 	"crosspatch/transcode/jitter"
 )
 
@@ -29,23 +28,75 @@ type notices struct {
 
 // declare notes that a radio's emergency is being given to the core.
 func (c *channel) declare(r *reception) {
-	if c.own == nil {
-		c.own = map[string]bool{}
-	}
 	r.declared, c.own[r.user.ID] = true, true
 }
 
 func (c *channel) cancelIfRoutine(r *reception) {
 	if c.link.CancelOnRoutine && !r.talk.Emergency && r.talk.Talker != 0 && c.own[r.user.ID] {
-		c.tellCore(mcptt.CancelEmergency{Endpoint: c.leg.Endpoint, Group: c.leg.Group, As: r.user, OwnOnly: true})
+		c.later(c.link.telling(mcptt.CancelEmergency{Endpoint: c.leg.Endpoint, Group: c.leg.Group, As: r.user, OwnOnly: true}))
 	}
 }
 
-// emergencyNotice runs on the core's goroutine.
+// alarmed raises a radio's alarm as an alert, on the group it names or else on the link's first. Radios repeat an
+// alarm until it is acknowledged, so a repeat is only acknowledged again.
+func (l *link) alarmed(now time.Time, alarm lmr.Alarm) {
+	c := l.channelOf(alarm.Talkgroup)
+	if alarm.Talkgroup == 0 || (c != nil && c.call != nil) {
+		c = l.channels[l.Talkgroups.Groups()[0]]
+	}
+	if c == nil {
+		l.reportUnmappedEmergency(alarm.Unit, alarm.Talkgroup)
+		return
+	}
+	user, _ := l.identify(lmr.Talk{Talker: alarm.Unit, Emergency: true})
+	_, standing := c.alerted[user.ID]
+	switch {
+	case alarm.Cancelled:
+		delete(c.alerted, user.ID)
+		l.later(l.telling(mcptt.CancelAlert{Endpoint: l.endpoint, Group: c.leg.Group, As: user}))
+	case standing && !c.own[user.ID] && l.looped(now, alarm):
+	case standing && now.Sub(c.alerted[user.ID]) < alertRepeat:
+		c.acknowledge(alarm.Unit)
+	default:
+		c.alerted[user.ID], c.own[user.ID] = now, true
+		l.later(l.telling(mcptt.RaiseAlert{Endpoint: l.endpoint, Group: c.leg.Group, As: user}))
+	}
+}
+
+func (c *channel) acknowledge(unit uint32) {
+	if l := c.link; l.traits.AlarmAck && unit != 0 {
+		l.routinely(l.sending(lmr.AlarmAck{Unit: unit, Talkgroup: c.talkgroup}))
+	}
+}
+
+// signalAlarm tells the radios of an emergency in every way but sound that the link has. The text says who and where,
+// which an alarm sent by a donor radio cannot.
+func (c *channel) signalAlarm(from mcptt.Party, cancelled bool) {
+	l := c.link
+	var commands []lmr.Message
+	if l.traits.Alarm {
+		commands = append(commands, lmr.Alarm{Unit: l.unitOf(from), Talkgroup: c.talkgroup, Cancelled: cancelled})
+	}
+	if l.traits.Text {
+		text := "EMERGENCY: " + from.Alias
+		if cancelled {
+			text = "Emergency cancelled: " + from.Alias
+		} else if from.Location != nil {
+			text += fmt.Sprintf(" at %.5f, %.5f", from.Location.Latitude, from.Location.Longitude)
+		}
+		commands = append(commands, lmr.Text{Envelope: lmr.Envelope{From: l.unitOf(from), To: c.talkgroup, ToGroup: true}, Text: text})
+	}
+	for _, command := range commands {
+		l.bridge.signals.sent(l, command)
+		l.later(l.sending(command))
+	}
+}
+
 func (c *channel) emergencyNotice(n mcptt.Emergency) {
 	l := c.link
-	l.mu.Lock()
-	defer l.mu.Unlock()
+	if c.call != nil {
+		return // the speech of a private call carries its flag
+	}
 	before := c.told
 	c.told = map[string]bool{}
 	if n.Active {
@@ -60,15 +111,30 @@ func (c *channel) emergencyNotice(n mcptt.Emergency) {
 	}
 	switch {
 	case !n.Active:
-		if c.awaiting != nil {
-			c.awaiting.notBefore = time.Now() // the radios hear of it, however soon it was cancelled
-		}
+		c.allClear(n.Initiators...)
 		c.sound(l.EmergencyTones, &media.CancelTone, n.By, false)
 	case before[n.By.ID] || c.own[n.By.ID]:
 	default:
+		c.signalAlarm(n.By, false)
 		if x := c.sound(l.EmergencyTones, &media.EmergencyTone, n.By, true); x != nil && l.traits.Emergency {
 			x.notBefore, c.awaiting = x.notBefore.Add(speechWait), x
 		}
+	}
+}
+
+// allClear lets a tone that was waiting for speech go, since the radios are to hear of an emergency however soon it
+// was cancelled. What the far end has been refusing would by now be false news, and is dropped.
+func (c *channel) allClear(of ...mcptt.Party) {
+	if c.awaiting != nil {
+		c.awaiting.notBefore = time.Now()
+	}
+	for _, x := range c.transmitter.all(c) {
+		if x.retried && x.talk.Emergency && len(c.told) == 0 {
+			x.abandon("cancelled")
+		}
+	}
+	for _, party := range of {
+		c.signalAlarm(party, true)
 	}
 }
 
@@ -79,23 +145,27 @@ func (c *channel) speechCarries(talk lmr.Talk) {
 	}
 }
 
-// alertNotice runs on the core's goroutine.
 func (c *channel) alertNotice(n mcptt.Alert) {
 	l := c.link
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if c.alerted == nil {
-		c.alerted = map[string]time.Time{}
-	}
 	switch {
-	case n.Receipt && n.Active:
+	case n.Receipt && !n.Active:
+	case n.Receipt:
+		if !n.WithCall {
+			c.acknowledge(l.unitOf(n.From))
+		}
 		c.sound(l.AcknowledgeTone, &media.AcknowledgeTone, mcptt.Party{}, false)
 	case n.WithCall:
+		if !n.Active {
+			delete(c.alerted, n.From.ID)
+		}
 	case !n.Active:
 		delete(c.alerted, n.From.ID)
+		delete(c.own, n.From.ID)
+		c.allClear(n.From)
 		c.sound(l.EmergencyTones && len(c.told) == 0, &media.CancelTone, n.CancelledBy, false)
 	case time.Since(c.alerted[n.From.ID]) >= alertRepeat:
 		c.alerted[n.From.ID] = time.Now()
+		c.signalAlarm(n.From, false)
 		c.sound(l.EmergencyTones, &media.EmergencyTone, n.From, true)
 	}
 }
@@ -111,38 +181,7 @@ func (c *channel) sound(wanted bool, tone *media.Tone, from mcptt.Party, emergen
 		x.speech.Put(now, jitter.Frame[lmr.Cipher]{Data: frame, Weight: jitter.Essential})
 	}
 	x.speech.End()
+	x.begun = true
+	x.locate(from)
 	return x
-}
-
-// codedTones holds each tone in each link's codec, made when the link opens so that no emergency waits for a codec.
-type codedTones struct{ coded sync.Map }
-
-type toneKey struct {
-	tone  *media.Tone
-	codec lmr.Codec
-}
-
-func (t *codedTones) prepare(codec lmr.Codec) error {
-	encoder, err := transcode.NewEncoder(transcode.Codec(codec), transcode.EncoderOptions{})
-	if err != nil {
-		return err
-	}
-	defer encoder.Close()
-	for _, tone := range []*media.Tone{&media.EmergencyTone, &media.CancelTone, &media.AcknowledgeTone} {
-		if t.frames(tone, codec) != nil {
-			continue
-		}
-		var frames [][]byte
-		keep := func(frame []byte) { frames = append(frames, append([]byte(nil), frame...)) }
-		encoder.Write(tone.Samples(), keep)
-		encoder.Flush(keep)
-		t.coded.Store(toneKey{tone, codec}, frames)
-	}
-	return nil
-}
-
-func (t *codedTones) frames(tone *media.Tone, codec lmr.Codec) [][]byte {
-	stored, _ := t.coded.Load(toneKey{tone, codec})
-	frames, _ := stored.([][]byte)
-	return frames
 }

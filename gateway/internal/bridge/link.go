@@ -1,55 +1,86 @@
 package bridge
 
 import (
-	"fmt"
+	"errors"
 	"sync"
 	"time"
 
 	"go.uber.org/zap"
 
-	"crosspatch/gateway/internal/monitor"
 	"crosspatch/lmr"
 	"crosspatch/mcptt"
 )
 
-// link is one radio link, which is a trunk to the core. It sorts what the link hears into its channels.
+// mostErrands bounds what a link's routine signalling can pile up.
+const mostErrands = 1024
+
+// link is one radio link, which is a trunk to the core. It sorts what comes from either side to where it is dealt
+// with. Its own goroutine carries the signalling that belongs to no talk spurt.
 type link struct {
 	Settings
-	bridge       *Bridge
-	traits       lmr.Traits
-	endpoint     mcptt.EndpointID
-	log          *zap.Logger
-	radio        lmr.Link
-	channels     map[string]*channel // by group
-	transmitters []*transmitter
+	bridge   *Bridge
+	traits   lmr.Traits
+	endpoint mcptt.EndpointID
+	log      *zap.Logger
+	radio    lmr.Link
 
-	// mu guards the state of the link's channels and transmitters. It is never held across a call to the core, the
-	// media plane or the radio link, since each of those calls back in with a lock of its own.
-	mu      sync.Mutex
-	hearing map[uint32]*reception // by talkgroup
+	// mu guards the rest, and the state of the link's channels and transmitters. It is never held while voice or an
+	// event goes to the core, the media plane or the radio link, since each of those calls back in with a lock of its own.
+	mu sync.Mutex
+	worker
+	channels     map[string]*channel // by group
+	individual   map[uint32]*channel // by radio
+	transmitters []*transmitter
+	hearing      map[uint32]*reception // by talkgroup
+	up           bool
+	muted        Mute
+	lastCall     int
 	// unmapped is when a drop was last logged, so that a busy system does not flood the log.
 	unmapped time.Time
+	posted
 }
 
 func newLink(b *Bridge, settings Settings) *link {
 	l := &link{
 		Settings: settings, bridge: b, traits: settings.Link.Traits(), endpoint: mcptt.EndpointID("link/" + settings.Name),
-		log: b.monitor.Log.With(zap.String("link", settings.Name)), channels: map[string]*channel{}, hearing: map[uint32]*reception{},
+		log: b.monitor.Log.With(zap.String("link", settings.Name)), worker: newWorker(),
+		channels: map[string]*channel{}, individual: map[uint32]*channel{}, hearing: map[uint32]*reception{},
 	}
 	for _, group := range settings.Talkgroups.Groups() {
-		if l.traits.Concurrent || len(l.transmitters) == 0 {
-			l.transmitters = append(l.transmitters, &transmitter{link: l, worker: newWorker()})
-		}
 		if b.echoes[group] == nil {
 			b.echoes[group] = &echoes{}
 		}
-		l.channels[group] = newChannel(l, group, l.transmitters[len(l.transmitters)-1])
+		talkgroup, _ := l.Talkgroups.Talkgroup(group)
+		l.addChannel(mcptt.Leg{Endpoint: l.endpoint, Group: group}, talkgroup, b.echoes[group])
 	}
 	return l
 }
 
+func (l *link) start() {
+	b := l.bridge
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, c := range l.channels {
+		c.start()
+	}
+	b.running.Go(func() {
+		l.work(b.ctx, func(time.Time) (never time.Time) {
+			l.mu.Lock()
+			errands := l.takeErrands()
+			l.mu.Unlock()
+			for _, errand := range errands {
+				errand()
+			}
+			return never
+		})
+	})
+}
+
 func (l *link) close() {
-	for _, t := range l.transmitters {
+	l.mu.Lock()
+	transmitters := append([]*transmitter(nil), l.transmitters...)
+	l.mu.Unlock()
+	for _, t := range transmitters {
 		t.close()
 	}
 	if err := l.radio.Close(); err != nil {
@@ -71,12 +102,23 @@ func (l *link) Receive(message lmr.Message) {
 		l.talkUpdated(now, m.Talk)
 	case lmr.TalkEnd:
 		l.talkEnded(m)
+	case lmr.Grant:
+		l.verdictCame(m)
 	case lmr.Location:
 		l.located(m)
+	case lmr.Alarm:
+		l.alarmed(now, m)
+	case lmr.Ring, lmr.Answer, lmr.HangUp:
+		l.individualSignal(now, m)
+	case lmr.Text, lmr.Status, lmr.Control, lmr.Delivery:
+		l.messageHeard(now, m)
+	case lmr.Affiliation:
+		l.log.Debug("affiliation", zap.Uint32("unit", m.Unit), zap.Uint32("talkgroup", m.Talkgroup), zap.Bool("joined", m.Joined))
 	case lmr.Health:
+		l.up = m.Up
 		l.bridge.monitor.LinkHealth(l.Name, m.Up, m.Detail)
 	case lmr.Discard:
-		l.bridge.monitor.DropPacket(string(l.endpoint), string(m.Reason))
+		l.discard(string(m.Reason))
 		l.log.Debug("input dropped", zap.String("reason", string(m.Reason)), zap.String("detail", m.Detail))
 	}
 }
@@ -90,97 +132,80 @@ func (l *link) ReceiveFrame(frame lmr.Frame) {
 	}
 }
 
-func (l *link) talkStarted(now time.Time, talk lmr.Talk) {
-	if group, mapped := l.Talkgroups.Group(talk.Talkgroup); mapped {
-		l.hearing[talk.Talkgroup] = l.channels[group].begin(now, talk)
+// deliver runs on the core's goroutine.
+func (l *link) deliver(notice mcptt.Notice) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	on := func(group string, take func(*channel)) {
+		if c := l.channels[group]; c != nil { // a private call's may just have gone
+			take(c)
+		}
+	}
+	switch n := notice.(type) {
+	case mcptt.Floor:
+		on(n.Leg.Group, func(c *channel) { c.floorNotice(n) })
+	case mcptt.Ask:
+		on(n.Leg.Group, func(c *channel) { c.asked(n) })
+	case mcptt.Accepted:
+		on(n.Leg.Group, (*channel).accepted)
+	case mcptt.Released:
+		on(n.Leg.Group, func(c *channel) { c.released(n) })
+	case mcptt.Emergency:
+		on(n.Group, func(c *channel) { c.emergencyNotice(n) })
+	case mcptt.Alert:
+		on(n.Group, func(c *channel) { c.alertNotice(n) })
+	case mcptt.Invite:
+		l.invited(n)
+	case mcptt.Message:
+		l.sendMessage(n)
+	}
+}
+
+func (l *link) discard(reason string) { l.bridge.monitor.DropPacket(string(l.endpoint), reason) }
+
+// routinely queues an errand that a flood may cost.
+func (l *link) routinely(errand func()) {
+	if len(l.errands) >= mostErrands {
+		l.discard("overflow")
 		return
 	}
-	l.bridge.monitor.DropSpurt(l.Name, "unmapped")
-	fields := []zap.Field{zap.Uint32("talkgroup", talk.Talkgroup), zap.Uint32("talker", talk.Talker)}
-	if talk.Emergency {
-		l.bridge.monitor.Report(l.Name, monitor.UnmappedEmergency,
-			fmt.Sprintf("EMERGENCY from radio %d on talkgroup %d, which is mapped to no group", talk.Talker, talk.Talkgroup), fields...)
-	} else if now.Sub(l.unmapped) > 10*time.Second {
-		l.unmapped = now
-		l.log.Info("speech on an unmapped talkgroup dropped", fields...)
-	}
+	l.later(errand)
 }
 
-// talkUpdated gives a spurt that was being dropped a fresh start if it is now another radio's, or an emergency.
-func (l *link) talkUpdated(now time.Time, talk lmr.Talk) {
-	r := l.hearing[talk.Talkgroup]
-	switch {
-	case r == nil:
-		if talk.Emergency {
-			l.talkStarted(now, talk)
-		}
-	case !r.dropping && r.talk.Encrypted == talk.Encrypted:
-		r.channel.restate(r, talk)
-	case talk.Talker != r.talk.Talker || talk.Encrypted != r.talk.Encrypted || (talk.Emergency && !r.talk.Emergency):
-		l.talkEnded(lmr.TalkEnd{Talkgroup: talk.Talkgroup})
-		l.talkStarted(now, talk)
-	}
-}
-
-func (l *link) talkEnded(end lmr.TalkEnd) {
-	r := l.hearing[end.Talkgroup]
-	if r == nil {
-		return
-	}
-	delete(l.hearing, end.Talkgroup)
-	if end.Lost {
-		l.bridge.monitor.Report(l.Name, monitor.LostTerminator, "a transmission stopped without its ending", r.fields()...)
-	}
-	if r.stuck {
-		l.bridge.monitor.Clear(l.Name, monitor.StuckCarrier)
-	}
-	r.channel.finish(r)
-}
-
-// located passes a position on through the channel that the radio is talking on, to keep it in order with that.
-func (l *link) located(position lmr.Location) {
-	c := l.channels[l.Talkgroups.Groups()[0]]
-	user, known := l.identify(lmr.Talk{Talker: position.Unit})
-	for _, r := range l.hearing {
-		if r.talk.Talker == position.Unit {
-			c, user, known = r.channel, r.user, true
+// telling is the errand of an event whose refusal changes nothing here.
+func (l *link) telling(event mcptt.Event) func() {
+	return func() {
+		if err := l.bridge.submit(event); err != nil {
+			l.log.Debug("the core refused an event", zap.Error(err))
 		}
 	}
-	// The link's own user stands for many radios, and must not take on the position of one.
-	if known && user.ID != l.User.ID {
-		c.tellCore(mcptt.Locate{Endpoint: l.endpoint, As: user, Location: mcptt.Location{Latitude: position.Latitude, Longitude: position.Longitude}})
-	}
 }
 
-// identify says who a radio is to MCPTT, and whether it is let in.
-func (l *link) identify(talk lmr.Talk) (_ *mcptt.User, admitted bool) {
-	user, listed := l.User, !l.traits.TalkerIDs
-	if talk.Talker != 0 {
-		var radio mcptt.User
-		// Help cannot be sent to someone anonymous.
-		if radio, listed = l.bridge.identities.User(l.traits.System, talk.Talker); listed || talk.Emergency || l.UnknownRadios != Anonymous {
-			user = radio
+// sending is the errand of a command whose failure can only be counted.
+func (l *link) sending(message lmr.Message) func() {
+	return func() { _ = l.send(message) }
+}
+
+var errMuted = errors.New("the link's transmitter is muted")
+
+// send is for signalling, which may key a transmitter by itself. The lock must not be held.
+func (l *link) send(message lmr.Message) error {
+	l.mu.Lock()
+	muted := l.muted.Transmit
+	l.mu.Unlock()
+	switch message.(type) {
+	case lmr.Grant, lmr.HangUp:
+		muted = false
+	}
+	err := errMuted
+	if !muted {
+		err = l.radio.Send(message)
+	}
+	if err != nil {
+		l.discard("unsendable")
+		if _, urgent := message.(lmr.Alarm); urgent {
+			l.log.Error("an emergency alarm could not be sent to the radios", zap.Error(err))
 		}
 	}
-	if !listed && talk.Alias != "" && l.UnknownRadios != Anonymous {
-		user.Alias = talk.Alias
-	}
-	if user.Groups == nil {
-		user.Groups = l.Talkgroups.Groups()
-	}
-	if user.Agency == "" {
-		user.Agency = l.User.Agency
-	}
-	// A radio's priority is the one it sends, which its own system has already vetted.
-	user.Priority = l.Priorities.ToMCPTT(talk.Priority)
-	user.MaxPriority = user.Priority
-	return &user, listed || talk.Emergency || l.UnknownRadios != Refuse
-}
-
-// unitOf is the ID by which the link's radios see a user.
-func (l *link) unitOf(user mcptt.Party) uint32 {
-	if id, found := l.bridge.identities.Unit(l.traits.System, user.ID); found {
-		return id
-	}
-	return l.GatewayID
+	return err
 }

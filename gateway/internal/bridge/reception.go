@@ -47,8 +47,9 @@ type reception struct {
 	bidding  bool
 	granted  bool
 	restated bool
-	declared bool   // its emergency is known to the core
-	lost     string // why it has lost the floor, or will not get it
+	declared bool        // its emergency is known to the core
+	answered lmr.Verdict // what its far end has been told
+	lost     string      // why it has lost the floor, or will not get it
 }
 
 func (r *reception) fields() []zap.Field {
@@ -57,6 +58,9 @@ func (r *reception) fields() []zap.Field {
 
 func (c *channel) begin(now time.Time, talk lmr.Talk) *reception {
 	l := c.link
+	if c.call != nil {
+		talk.Talker = c.call.radio
+	}
 	user, admitted := l.identify(talk)
 	r := &reception{
 		channel: c, talk: talk, user: user, started: now, heard: now, last: held{codec: l.traits.Codec},
@@ -77,6 +81,9 @@ func (c *channel) begin(now time.Time, talk lmr.Talk) *reception {
 // restate follows a late ID or a changed flag. A spurt that was ever an emergency stays one.
 func (c *channel) restate(r *reception, talk lmr.Talk) {
 	talk.Emergency = talk.Emergency || r.talk.Emergency
+	if talk.Talker == 0 {
+		talk.Talker = r.talk.Talker
+	}
 	if talk == r.talk {
 		return
 	}
@@ -99,6 +106,7 @@ func (c *channel) frameHeard(now time.Time, r *reception, frame lmr.Frame) {
 		// It stays locked out until the carrier drops. What was heard so far is still played.
 		r.stuck, r.dropping = true, true
 		r.speech.End()
+		r.answer(lmr.Revoked, "talked too long")
 		l.bridge.monitor.Raise(l.Name, monitor.StuckCarrier, "a radio has been keyed for over "+l.CarrierTimeout.String()+" and is cut off", r.fields()...)
 	case l.DeafWhileKeyed && c.transmitter.keyed && !r.talk.Emergency:
 		r.started, r.length = now, 0
@@ -109,31 +117,36 @@ func (c *channel) frameHeard(now time.Time, r *reception, frame lmr.Frame) {
 }
 
 func (c *channel) hold(now time.Time, r *reception, frame lmr.Frame) {
-	m, source := c.link.bridge.monitor, string(c.link.endpoint)
 	frame.Cipher.Encrypted = frame.Cipher.Encrypted || r.talk.Encrypted
 	r.last = held{frame.Codec, frame.Cipher}
 	weight := jitter.Speech
 	if len(frame.Data) == 0 {
 		weight = jitter.Filler
-		m.LoseFrame(source)
+		c.link.bridge.monitor.LoseFrame(string(c.link.endpoint))
 	}
 	if frame.Cipher.Encrypted {
 		weight = jitter.Essential
 	}
 	if !r.speech.Put(now, jitter.Frame[held]{Data: frame.Data, Weight: weight, Extra: r.last}) {
-		m.DropPacket(source, "overflow")
+		c.link.discard("overflow")
 	}
 }
 
 func (c *channel) finish(r *reception) {
 	r.speech.End()
 	c.echoes.finished(r)
+	c.transmitter.wake()
 	c.wake()
 }
 
 // drop takes a spurt out of the line, with the rest of its speech.
 func (c *channel) drop(r *reception, reason string) {
 	r.dropping = true
+	if r.answered == lmr.Granted {
+		r.answer(lmr.Revoked, reason)
+	} else {
+		r.answer(lmr.Denied, reason)
+	}
 	c.remove(r)
 	c.link.bridge.monitor.DropSpurt(c.link.Name, reason)
 	level := zap.InfoLevel

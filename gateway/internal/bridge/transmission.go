@@ -14,17 +14,27 @@ import (
 
 // transmission is one talk spurt, or one tone, on its way to the radios. The link's lock guards it.
 type transmission struct {
-	channel   *channel
-	talk      lmr.Talk
-	speech    *jitter.Playout[lmr.Cipher]
-	lineage   *lineage
-	notBefore time.Time
-	restated  bool
-	abandoned bool
+	channel           *channel
+	talk              lmr.Talk
+	speech            *jitter.Playout[lmr.Cipher]
+	lineage           *lineage
+	queued, notBefore time.Time
+	position          *mcptt.Location // still to be sent
+	begun             bool            // its speech has started to come
+	restated          bool
+	abandoned         bool
+
+	// Its dealings with a far end that arbitrates.
+	spurt    uint64
+	asking   bool // the core waits for the verdict
+	vetoable bool // its talker can be told of a refusal
+	refused  bool
+	retried  bool
 
 	// While it is on the air.
-	sent   *sent
-	fillAt time.Time
+	cleared time.Time // when speech was allowed; zero until then
+	sent    *sent
+	fillAt  time.Time
 }
 
 // rank puts emergencies first.
@@ -35,11 +45,26 @@ func (x *transmission) rank() int {
 	return 0
 }
 
+func (x *transmission) clear(now time.Time) {
+	x.cleared, x.fillAt = now, now
+	x.speech.Start(now.Add(x.channel.link.KeyUpDelay))
+}
+
+func (x *transmission) locate(talker mcptt.Party) {
+	if x.channel.link.SendLocation && x.talk.Talker != x.channel.link.GatewayID {
+		x.position = talker.Location
+	}
+}
+
 func (x *transmission) abandon(reason string) {
 	l := x.channel.link
 	x.abandoned = true
 	l.bridge.monitor.DropSpurt(l.Name, reason)
-	l.log.Warn("speech was not sent to the radios", zap.String("group", x.channel.leg.Group), zap.String("reason", reason))
+	level := zap.InfoLevel
+	if x.talk.Emergency {
+		level = zap.ErrorLevel
+	}
+	l.log.Log(level, "speech was not sent to the radios", zap.Bool("emergency", x.talk.Emergency), zap.String("group", x.channel.leg.Group), zap.String("reason", reason))
 }
 
 // Variant is part of [media.Sink].
@@ -56,8 +81,14 @@ func (c *channel) Begin(route *mcptt.Route, encrypted bool) media.Stream {
 	c.link.mu.Lock()
 	defer c.link.mu.Unlock()
 	c.speechCarries(talk)
-	x := c.queue(talk, &c.transmitter.jitter, time.Now())
-	x.lineage = c.echoes.lineageOf(fromRadio)
+	x := c.early
+	if x != nil && x.spurt == route.Spurt && !x.abandoned {
+		c.early = nil
+	} else {
+		x = c.queue(talk, &c.transmitter.jitter, time.Now())
+	}
+	x.lineage, x.spurt, x.vetoable, x.begun = c.echoes.lineageOf(fromRadio), route.Spurt, !fromRadio, true
+	x.locate(route.Talker)
 	return x
 }
 
@@ -69,15 +100,18 @@ func (c *channel) talkOf(talker mcptt.Party, priority uint8, emergency bool) lmr
 func (c *channel) queue(talk lmr.Talk, estimate *jitter.Estimate, notBefore time.Time) *transmission {
 	t := c.transmitter
 	x := &transmission{
-		channel: c, talk: talk, lineage: &lineage{}, notBefore: notBefore,
+		channel: c, talk: talk, lineage: &lineage{}, queued: notBefore, notBefore: notBefore,
 		speech: jitter.NewPlayout[lmr.Cipher](estimate, c.link.traits.Codec.FrameDuration(), longestHold),
 	}
-	if len(t.waiting) >= mostWaiting*(1+x.rank()) {
+	switch {
+	case c.link.muted.Transmit:
+		x.abandon("muted")
+	case len(t.waiting) >= mostWaiting*(1+x.rank()):
 		x.abandon("transmitter_busy")
-		return x
+	default:
+		t.waiting = append(t.waiting, x)
+		t.wake()
 	}
-	t.waiting = append(t.waiting, x)
-	t.wake()
 	return x
 }
 
@@ -92,8 +126,9 @@ func (x *transmission) Update(route *mcptt.Route) {
 	if talk.Encrypted = x.talk.Encrypted; talk != x.talk {
 		x.talk, x.restated = talk, true
 		c.speechCarries(talk)
-		c.transmitter.wake()
 	}
+	x.locate(route.Talker)
+	c.transmitter.wake()
 }
 
 // Frame is part of [media.Stream].
@@ -105,7 +140,7 @@ func (x *transmission) Frame(frame media.Frame) {
 		return
 	}
 	if !x.speech.Put(time.Now(), jitter.Frame[lmr.Cipher]{Data: frame.Data, Weight: frame.Weight, Extra: frame.Cipher}) {
-		l.bridge.monitor.DropPacket(string(l.endpoint), "overflow")
+		l.discard("overflow")
 	}
 	x.channel.transmitter.wake()
 }

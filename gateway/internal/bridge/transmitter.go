@@ -1,6 +1,7 @@
 package bridge
 
 import (
+	"context"
 	"slices"
 	"sync"
 	"time"
@@ -15,7 +16,8 @@ import (
 
 const (
 	// staleAfter is how long routine speech may wait for a transmitter and still be worth sending.
-	staleAfter = 45 * time.Second
+	staleAfter          = 45 * time.Second
+	emergencyStaleAfter = 5 * time.Minute
 	// nearlyDone is how much of a routine transmission is let finish before an emergency.
 	nearlyDone = 700 * time.Millisecond
 	letGoTime  = 250 * time.Millisecond
@@ -26,6 +28,7 @@ const (
 type transmitter struct {
 	worker
 	link    *link
+	owner   *channel // whose goroutine starts and stops it
 	jitter  jitter.Estimate
 	waiting []*transmission
 
@@ -41,9 +44,9 @@ type transmitter struct {
 	closed  bool
 }
 
-func (t *transmitter) run() {
+func (t *transmitter) run(ctx context.Context) {
 	silence := transcode.Codec(t.link.traits.Codec).Silence()
-	t.work(t.link.bridge.closing, func(now time.Time) time.Time {
+	t.work(ctx, func(now time.Time) time.Time {
 		for {
 			t.link.mu.Lock()
 			message, frame, next := t.step(now, silence)
@@ -61,10 +64,15 @@ func (t *transmitter) step(now time.Time, silence []byte) (_ lmr.Message, _ lmr.
 	first, next := t.first(now)
 	x := t.current
 	switch {
-	case x == nil && first == nil:
+	case x == nil && (first == nil || t.mustListen()):
 		return nil, lmr.Frame{}, next
 	case x == nil:
 		return t.key(now, first), lmr.Frame{}, next
+	case x.abandoned:
+		return t.unkey(now), lmr.Frame{}, next
+	case x.refused:
+		t.afterRefusal(now, x)
+		return t.unkey(now), lmr.Frame{}, next
 	case now.Sub(t.since) >= t.link.TransmitTimeout:
 		t.link.bridge.monitor.Report(t.link.Name, monitor.TransmitTimeout,
 			"the transmitter was keyed for "+t.link.TransmitTimeout.String()+" and has been cut off", zap.String("group", x.channel.leg.Group))
@@ -77,8 +85,37 @@ func (t *transmitter) step(now time.Time, silence []byte) (_ lmr.Message, _ lmr.
 		x.restated = false
 		x.channel.echoes.change(x.sent, func(s *sent) { s.unit, s.emergency = x.talk.Talker, s.emergency || x.talk.Emergency })
 		return lmr.TalkUpdate{Talk: x.talk}, lmr.Frame{}, next
+	case x.position != nil:
+		position := lmr.Location{Unit: x.talk.Talker, Latitude: x.position.Latitude, Longitude: x.position.Longitude}
+		x.position = nil
+		return position, lmr.Frame{}, next
+	case x.cleared.IsZero():
+		return nil, lmr.Frame{}, sooner(next, t.since.Add(t.link.TransmitTimeout))
 	}
 	return t.play(now, x, silence, sooner(next, t.since.Add(t.link.TransmitTimeout)))
+}
+
+// mustListen holds a half-duplex transmitter back while a radio talks: that radio could not hear it, and it would stop
+// us hearing the radio. Where the far end arbitrates, that is left to it.
+func (t *transmitter) mustListen() bool {
+	return t.link.DeafWhileKeyed && !t.link.traits.Arbitrates && t.link.busy()
+}
+
+// all lists a channel's transmissions.
+func (t *transmitter) all(c *channel) []*transmission {
+	return slices.DeleteFunc(append([]*transmission{t.current}, t.waiting...), func(x *transmission) bool {
+		return x == nil || x.channel != c || x.abandoned
+	})
+}
+
+func (t *transmitter) holds(c *channel) bool { return len(t.all(c)) > 0 }
+
+func (t *transmitter) abandonAll(c *channel, reason string) {
+	for _, x := range t.all(c) {
+		x.abandon(reason)
+		x.decide(true)
+	}
+	t.wake()
 }
 
 // givesWayTo allows a moment for a talker whom the emergency has pre-empted to let go.
@@ -92,7 +129,7 @@ func (x *transmission) givesWayTo(other *transmission, now time.Time) bool {
 // first is the waiting transmission to send next, if its time has come.
 func (t *transmitter) first(now time.Time) (first *transmission, next time.Time) {
 	t.waiting = slices.DeleteFunc(t.waiting, func(x *transmission) bool {
-		if !x.abandoned && x.rank() == 0 && now.Sub(x.notBefore) > staleAfter {
+		if !x.abandoned && now.Sub(x.queued) > []time.Duration{staleAfter, emergencyStaleAfter}[x.rank()] {
 			x.abandon("transmitter_busy")
 		}
 		return x.abandoned
@@ -110,8 +147,9 @@ func (t *transmitter) first(now time.Time) (first *transmission, next time.Time)
 func (t *transmitter) key(now time.Time, x *transmission) lmr.Message {
 	t.waiting = slices.DeleteFunc(t.waiting, func(other *transmission) bool { return other == x })
 	t.current, t.keyed, t.since, t.unkeyAt, x.restated = x, true, now, time.Time{}, false
-	x.speech.Start(now.Add(t.link.KeyUpDelay))
-	x.fillAt = now
+	if x.cleared = (time.Time{}); !t.link.traits.Arbitrates {
+		x.clear(now)
+	}
 	x.sent = &sent{link: t.link, unit: x.talk.Talker, emergency: x.talk.Emergency, lineage: x.lineage, start: now}
 	x.channel.echoes.keyed(x.sent)
 	return lmr.TalkStart{Talk: x.talk}
@@ -129,7 +167,7 @@ func (t *transmitter) play(now time.Time, x *transmission, silence []byte, limit
 	l, none := t.link, lmr.Frame{}
 	frame := lmr.Frame{Talkgroup: x.talk.Talkgroup, Codec: l.traits.Codec, Data: silence}
 	interval := l.traits.Codec.FrameDuration()
-	if !x.talk.Encrypted && (x.fillAt.Before(t.since.Add(l.KeyUpDelay)) || x.fillAt.Before(t.unkeyAt)) {
+	if !x.talk.Encrypted && (!x.begun || x.fillAt.Before(x.cleared.Add(l.KeyUpDelay)) || x.fillAt.Before(t.unkeyAt)) {
 		if now.Before(x.fillAt) {
 			return nil, none, sooner(limit, x.fillAt)
 		}
@@ -168,7 +206,7 @@ func (t *transmitter) commandLocked(message lmr.Message, frame lmr.Frame) {
 	l, m := t.link, t.link.bridge.monitor
 	if message == nil {
 		if l.radio.SendFrame(frame) != nil {
-			m.DropPacket(string(l.endpoint), "unsendable")
+			l.discard("unsendable")
 		}
 		return
 	}

@@ -8,7 +8,11 @@ import (
 // Offer lists the formats to offer on a group, best first.
 func (p *Plane) Offer(group string) []rtpmap.Format {
 	var offer []rtpmap.Format
-	for _, codec := range p.group(group).settings.Codecs {
+	settings := StandardSettings()
+	if g := p.group(group); g != nil {
+		settings = g.settings
+	}
+	for _, codec := range settings.Codecs {
 		if codec.Available() != nil {
 			continue
 		}

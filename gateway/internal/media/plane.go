@@ -5,7 +5,6 @@ package media
 import (
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"crosspatch/gateway/internal/monitor"
 	"crosspatch/lmr"
@@ -56,15 +55,20 @@ type Settings struct {
 	DTX    bool
 }
 
+// StandardSettings have the radio codecs last: a client that offers only one of them gets it.
+func StandardSettings() Settings {
+	return Settings{Codecs: []transcode.Codec{transcode.AMRWB, transcode.Opus, transcode.G722, transcode.PCMU, transcode.PCMA, transcode.IMBE, transcode.ACELP}}
+}
+
 // Plane is the media plane.
 type Plane struct {
 	monitor *monitor.Monitor
 	offer   func(mcptt.Event) bool
-	groups  map[string]*group
 	running sync.WaitGroup
 
-	mu    sync.RWMutex
-	sinks map[mcptt.Leg]Sink
+	mu     sync.RWMutex
+	sinks  map[mcptt.Leg]Sink
+	groups map[string]*group
 }
 
 // group is the voice of one group. The core only stores a new route, and so never waits for a codec: whoever next
@@ -73,6 +77,7 @@ type group struct {
 	plane    *Plane
 	settings Settings
 	route    atomic.Pointer[mcptt.Route]
+	sources  int         // guarded by the plane's lock
 	replan   atomic.Bool // a listener wants another variant
 
 	mu    sync.Mutex
@@ -94,17 +99,19 @@ func (p *Plane) newGroup(settings Settings) *group {
 	return g
 }
 
-// group stands in for an unknown one, which a leg may name until the core refuses it.
+// group is nil for a private call that has no leg in the plane.
 func (p *Plane) group(id string) *group {
-	if g := p.groups[id]; g != nil {
-		return g
-	}
-	return p.newGroup(Settings{Codecs: []transcode.Codec{transcode.AMRWB, transcode.PCMU, transcode.PCMA}})
+	p.mu.RLock()
+	defer p.mu.RUnlock()
+	return p.groups[id]
 }
 
 // Route takes the core's latest word on a group. It never blocks.
 func (p *Plane) Route(route mcptt.Route) {
 	g := p.group(route.Group)
+	if g == nil {
+		return
+	}
 	if before := g.route.Swap(&route); before.Spurt != 0 {
 		p.running.Go(func() {
 			g.mu.Lock()
@@ -112,19 +119,6 @@ func (p *Plane) Route(route mcptt.Route) {
 			g.follow()
 		})
 	}
-}
-
-// Attach makes a sink the listener for a leg.
-func (p *Plane) Attach(leg mcptt.Leg, sink Sink) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.sinks[leg] = sink
-}
-
-func (p *Plane) detach(leg mcptt.Leg) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	delete(p.sinks, leg)
 }
 
 func (p *Plane) sink(leg mcptt.Leg) Sink {
@@ -155,63 +149,4 @@ func (g *group) endSpurt() {
 		g.spurt.end()
 		g.spurt = nil
 	}
-}
-
-// seenEvery is how often the core hears that a leg's voice goes on. It is small beside T1.
-const seenEvery = 200 * time.Millisecond
-
-// Source is where a leg's voice enters the plane. One goroutine uses it.
-type Source struct {
-	group        *group
-	leg          mcptt.Leg
-	seen         mcptt.Event
-	lastSeen     time.Time
-	conditioning transcode.ConditionerOptions
-	relays       bool
-}
-
-// Source returns a leg's way in. Its voice is conditioned whenever it is decoded.
-func (p *Plane) Source(leg mcptt.Leg, conditioning transcode.ConditionerOptions) *Source {
-	return &Source{group: p.group(leg.Group), leg: leg, seen: mcptt.MediaSeen{Leg: leg}, conditioning: conditioning}
-}
-
-// Push takes the next frame. It goes nowhere unless the leg holds the floor.
-func (s *Source) Push(now time.Time, frame Frame) {
-	s.noteVoice(now)
-	s.group.mu.Lock()
-	defer s.group.mu.Unlock()
-	if spurt := s.spurt(frame.Codec, frame.Cipher.Encrypted); spurt != nil {
-		spurt.frame(frame)
-	}
-}
-
-// End sends on what the codecs still hold, so that the last syllable arrives before the floor is given up.
-func (s *Source) End() {
-	s.group.mu.Lock()
-	defer s.group.mu.Unlock()
-	if s.group.follow().Source == s.leg {
-		s.group.endSpurt()
-	}
-}
-
-func (s *Source) noteVoice(now time.Time) {
-	if now.Sub(s.lastSeen) >= seenEvery && s.group.plane.offer(s.seen) {
-		s.lastSeen = now
-	}
-}
-
-// spurt returns the leg's spurt in that coding, or nil if it does not hold the floor.
-func (s *Source) spurt(codec transcode.Codec, encrypted bool) *spurt {
-	g := s.group
-	route := g.follow()
-	if route.Spurt == 0 || route.Source != s.leg {
-		return nil
-	}
-	if g.spurt != nil && (g.spurt.codec != codec || g.spurt.encrypted != encrypted) {
-		g.endSpurt()
-	}
-	if g.spurt == nil {
-		g.spurt = newSpurt(s, route, codec, encrypted)
-	}
-	return g.spurt
 }

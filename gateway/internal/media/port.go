@@ -56,7 +56,7 @@ func (p *port) Connect(address netip.AddrPort, alsoFrom netip.Addr, formats []rt
 		return rtpmap.Format{}, false
 	}
 	if p.peer.Swap(&peer{address, alsoFrom, common}) == nil {
-		g.plane.Attach(p.source.leg, p)
+		p.source.Listen(p)
 		p.reader.Go(p.read)
 	}
 	g.replan.Store(true)
@@ -66,7 +66,7 @@ func (p *port) Connect(address netip.AddrPort, alsoFrom netip.Addr, formats []rt
 func (p *port) SSRC() uint32 { return p.ssrc }
 
 func (p *port) Close() {
-	p.source.group.plane.detach(p.source.leg)
+	p.source.Close()
 	_ = p.socket.Close()
 	p.reader.Wait()
 }

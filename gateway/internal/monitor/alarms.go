@@ -18,6 +18,8 @@ const (
 	LostTerminator  AlarmKind = "lost_terminator"
 	Loop            AlarmKind = "loop"
 	TransmitTimeout AlarmKind = "transmit_timeout"
+	ReceiveMuted    AlarmKind = "receive_muted"
+	TransmitMuted   AlarmKind = "transmit_muted"
 	// UnmappedEmergency is an emergency on a talkgroup that leads to no group.
 	UnmappedEmergency AlarmKind = "unmapped_emergency"
 )

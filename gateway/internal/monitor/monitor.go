@@ -23,7 +23,7 @@ type Monitor struct {
 	groups   map[string]*groupState
 
 	packetsDropped, spurtsDropped, linkSpurts, framesLost, alarmsRaised *prometheus.CounterVec
-	calls, spurts, floorMessages, emergencies, alerts                   *prometheus.CounterVec
+	calls, spurts, floorMessages, emergencies, alerts, messages         *prometheus.CounterVec
 	linkUp, linkKeyed, alarmActive                                      *prometheus.GaugeVec
 	callsActive, emergencyActive, alertsActive                          *prometheus.GaugeVec
 }
@@ -50,6 +50,7 @@ func New(log *zap.Logger) *Monitor {
 	m.floorMessages = counter("floor_refusals_total", "Floor denials and revocations sent, repeats included.", "kind", "cause")
 	m.emergencies = counter("emergencies_total", "Times a group went into emergency.", "group")
 	m.alerts = counter("alerts_total", "Emergency alerts raised.", "group")
+	m.messages = counter("messages_total", "Short messages, orders and reports passed on.", "kind")
 	m.linkUp = gauge("link_up", "1 while a link's far end can be reached.", "link")
 	m.linkKeyed = gauge("link_keyed", "Transmissions in progress on a link.", "link")
 	m.alarmActive = gauge("alarm_active", "1 while an alarm stands.", "link", "alarm")

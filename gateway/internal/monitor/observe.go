@@ -27,6 +27,14 @@ func (m *Monitor) group(id string) (*groupState, *zap.Logger) {
 	return g, m.Log.With(zap.Uint64("call", uint64(g.call)), zap.String("group", id))
 }
 
+// label keeps private calls, each of which is a group of its own, from making a series each.
+func label(group string) string {
+	if mcptt.IsPrivate(group) {
+		return "private"
+	}
+	return group
+}
+
 // Observe logs and counts an action of the core. Only the core's goroutine calls it.
 func (m *Monitor) Observe(action mcptt.Action) {
 	if action.To != "" {
@@ -41,13 +49,17 @@ func (m *Monitor) Observe(action mcptt.Action) {
 	case mcptt.CallStarted:
 		g, log := m.group(n.Call.Group)
 		g.call = n.Call.ID
-		m.calls.WithLabelValues(n.Call.Group).Inc()
-		m.callsActive.WithLabelValues(n.Call.Group).Set(1)
-		log.Info("call started", zap.Uint64("call", uint64(g.call)), zap.String("caller", n.Call.Caller.ID))
+		m.calls.WithLabelValues(label(n.Call.Group)).Inc()
+		m.callsActive.WithLabelValues(label(n.Call.Group)).Inc()
+		log.Info("call started", zap.Uint64("call", uint64(g.call)), zap.String("caller", n.Call.Caller.ID), zap.String("callee", n.Call.Callee))
 	case mcptt.CallEnded:
 		g, log := m.group(n.Group)
 		g.call = 0
-		m.callsActive.WithLabelValues(n.Group).Set(0)
+		m.callsActive.WithLabelValues(label(n.Group)).Dec()
+		if mcptt.IsPrivate(n.Group) {
+			m.setEmergency(g, n.Group, false)
+			delete(m.groups, n.Group)
+		}
 		log.Info("call ended", zap.String("reason", string(n.Reason)))
 	case mcptt.Route:
 		m.observeRoute(n)
@@ -55,6 +67,8 @@ func (m *Monitor) Observe(action mcptt.Action) {
 		m.observeEmergency(n)
 	case mcptt.Alert:
 		m.observeAlert(n)
+	case mcptt.Message:
+		m.observeMessage(n)
 	}
 }
 
@@ -70,7 +84,7 @@ func (m *Monitor) observeRoute(n mcptt.Route) {
 		log.Info("talker", zap.String("talker", n.Talker.ID), zap.String("alias", n.Talker.Alias),
 			zap.String("via", string(n.Source.Endpoint)), zap.Uint8("priority", n.Priority), zap.Bool("emergency", n.Emergency))
 		if g.spurt != n.Spurt {
-			m.spurts.WithLabelValues(n.Group).Inc()
+			m.spurts.WithLabelValues(label(n.Group)).Inc()
 		}
 	}
 	g.spurt, g.talker = n.Spurt, n.Talker.ID
@@ -78,25 +92,30 @@ func (m *Monitor) observeRoute(n mcptt.Route) {
 
 func (m *Monitor) observeEmergency(n mcptt.Emergency) {
 	g, log := m.group(n.Group)
-	switch {
-	case !n.Active:
-		m.emergencyActive.WithLabelValues(n.Group).Set(0)
-		log.Warn("emergency cancelled", canceller(n.By))
-	case !g.emergency:
-		m.emergencies.WithLabelValues(n.Group).Inc()
-		m.emergencyActive.WithLabelValues(n.Group).Set(1)
-		fallthrough
-	default:
+	m.setEmergency(g, n.Group, n.Active)
+	if n.Active {
 		log.Warn("EMERGENCY", append(sender(n.By), zap.Int("initiators", len(n.Initiators)))...)
+	} else {
+		log.Warn("emergency cancelled", canceller(n.By))
 	}
-	g.emergency = n.Active
+}
+
+func (m *Monitor) setEmergency(g *groupState, group string, active bool) {
+	switch {
+	case active && !g.emergency:
+		m.emergencies.WithLabelValues(label(group)).Inc()
+		m.emergencyActive.WithLabelValues(label(group)).Inc()
+	case !active && g.emergency:
+		m.emergencyActive.WithLabelValues(label(group)).Dec()
+	}
+	g.emergency = active
 }
 
 func (m *Monitor) observeAlert(n mcptt.Alert) {
 	g, log := m.group(n.Group)
 	if n.Active {
 		if !g.alerts[n.From.ID] {
-			m.alerts.WithLabelValues(n.Group).Inc()
+			m.alerts.WithLabelValues(label(n.Group)).Inc()
 		}
 		g.alerts[n.From.ID] = true
 		log.Warn("EMERGENCY ALERT", sender(n.From)...)
@@ -104,7 +123,24 @@ func (m *Monitor) observeAlert(n mcptt.Alert) {
 		delete(g.alerts, n.From.ID)
 		log.Warn("alert cancelled", zap.String("user", n.From.ID), canceller(n.CancelledBy))
 	}
-	m.alertsActive.WithLabelValues(n.Group).Set(float64(len(g.alerts)))
+	m.alertsActive.WithLabelValues(label(n.Group)).Set(float64(len(g.alerts)))
+}
+
+// observeMessage leaves the text out: a log is read by more people than a message is for.
+func (m *Monitor) observeMessage(n mcptt.Message) {
+	kind := "text"
+	switch note := n.Note; {
+	case note.Delivery != "":
+		kind = "report"
+	case note.Reply:
+		kind = "reply"
+	case note.Order != "":
+		kind = string(note.Order)
+	case note.Status != nil:
+		kind = "status"
+	}
+	m.messages.WithLabelValues(kind).Inc()
+	m.Log.Info("message", zap.String("kind", kind), zap.String("from", n.From.ID), zap.String("to", n.To))
 }
 
 func sender(p mcptt.Party) []zap.Field {

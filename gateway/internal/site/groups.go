@@ -36,9 +36,6 @@ func (g *groupSection) setDefaults() {
 	g.MediaTimeout, g.RevokeGrace = standard.Timers.EndOfMedia, standard.Timers.Grace
 }
 
-// standardCodecs has the radio codecs last: a client that offers only one of them gets it.
-var standardCodecs = []transcode.Codec{transcode.AMRWB, transcode.Opus, transcode.G722, transcode.PCMU, transcode.PCMA, transcode.IMBE, transcode.ACELP}
-
 func (r *reader) readGroups(file fileSection) {
 	if len(file.Groups) == 0 {
 		r.key(file.Place, "groups", "the site has no groups", "add one, like groups: [{name: fire1}]")
@@ -64,7 +61,7 @@ func (r *reader) readGroups(file fileSection) {
 
 func (r *reader) codecsOf(g groupSection) []transcode.Codec {
 	if !g.has("codecs") {
-		return standardCodecs
+		return media.StandardSettings().Codecs
 	}
 	if len(g.Codecs) == 0 {
 		r.key(g.Place, "codecs", "codecs is empty, so no client could join", "list at least one, or leave the key out")

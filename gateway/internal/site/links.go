@@ -27,6 +27,9 @@ type linkSection struct {
 	DefaultGroup    word          `yaml:"default_group"`
 	UnknownRadios   bridge.Policy `yaml:"unknown_radios" oneof:"allow anonymous refuse"`
 	GatewayID       uint32        `yaml:"gateway_id" range:"1..16777212"`
+	Dispatcher      word          `yaml:"dispatcher"`
+	SendLocation    bool          `yaml:"send_location"`
+	DecidesFloor    bool          `yaml:"decides_floor"`
 	WhenBusy        string        `yaml:"when_busy" oneof:"hold drop"`
 	KeyUpDelay      time.Duration `yaml:"key_up_delay" range:"0s..5s"`
 	TailDelay       time.Duration `yaml:"tail_delay" range:"0s..5s"`
@@ -46,7 +49,7 @@ type linkSection struct {
 // analogDeafTime covers a squelch tail. Digital links have none.
 const analogDeafTime = 250 * time.Millisecond
 
-func (r *reader) readLinks(nodes []*node, priorities map[lmr.System]mapping.Priorities) {
+func (r *reader) readLinks(nodes []*node, priorities map[lmr.System]mapping.Priorities, statuses map[uint16]string) {
 	taken := map[string]int{}
 	listening := []Listener{r.site.SIP}
 	for _, n := range nodes {
@@ -56,21 +59,59 @@ func (r *reader) readLinks(nodes []*node, priorities map[lmr.System]mapping.Prio
 		}
 		l := linkSection{UnknownRadios: bridge.Allow, WhenBusy: "hold", CarrierTimeout: time.Minute, TransmitTimeout: 3 * time.Minute, EmergencyTones: true}
 		r.section(n, "a "+n.find("kind").text+" link", &l, radio)
+		traits := radio.Traits()
+		talkgroups := r.talkgroupsOf(l, traits)
+		if user, ok := radio.(lmr.TalkgroupUser); ok {
+			user.UseTalkgroups(talkgroups.Talkgroups())
+		}
 		for _, mistake := range radio.Validate() {
 			r.key(l.Place, mistake.Key, mistake.Key+": "+mistake.Problem, mistake.Cure)
 		}
 		listening = r.claimPort(l.Place, n.find("listen"), listening)
-		traits := radio.Traits()
-		if !l.has("deaf_time") && !traits.Emergency {
-			l.DeafTime = analogDeafTime
-		}
+		r.suitTraits(&l, traits)
 		settings := l.settings(radio)
-		settings.Priorities, settings.Talkgroups = priorities[traits.System], r.talkgroupsOf(l, traits)
+		settings.Priorities, settings.Talkgroups = priorities[traits.System], talkgroups
+		settings.Dispatcher, settings.Statuses = r.dispatcherOf(l), statuses
 		settings.User = mcptt.User{ID: r.uri(l.Place, "name", "", "link-"+l.Name), Alias: cmp.Or(l.Alias, l.Name), Agency: l.Agency}
 		if r.named(l.Place, "link", l.Name, taken) {
 			r.site.Links = append(r.site.Links, Link{Place: l.Place, Kind: l.Kind, Settings: settings})
 		}
 	}
+}
+
+// suitTraits sets the defaults that depend on the kind of link.
+func (r *reader) suitTraits(l *linkSection, traits lmr.Traits) {
+	if !l.has("deaf_time") && !traits.Emergency {
+		l.DeafTime = analogDeafTime
+	}
+	// Where the far end arbitrates, it says itself when we no longer transmit.
+	if !l.has("deaf_while_keyed") {
+		l.DeafWhileKeyed = traits.HalfDuplex && !traits.Arbitrates
+	}
+	if !l.has("decides_floor") {
+		l.DecidesFloor = traits.Arbitrates && !traits.HalfDuplex && !traits.Obeys
+	}
+	if l.DecidesFloor && !traits.Arbitrates {
+		r.key(l.Place, "decides_floor", "this link's far end gives no grants, so it cannot decide the floor", "remove the key")
+	}
+	// A TETRA radio's vocoder does better without the lowest notes.
+	if !l.has("band_filter") {
+		l.BandFilter = traits.Codec == lmr.ACELP
+	}
+}
+
+func (r *reader) dispatcherOf(l linkSection) string {
+	if !l.has("dispatcher") {
+		return ""
+	}
+	var names []string
+	for _, account := range r.site.Accounts {
+		if names = append(names, account.Name); account.Name == l.Dispatcher.text {
+			return account.User.ID
+		}
+	}
+	r.at(l.Dispatcher.line, fmt.Sprintf("dispatcher: there is no user %q who can sign in", l.Dispatcher.text), suggest(l.Dispatcher.text, names))
+	return ""
 }
 
 func (r *reader) kindOf(n *node) lmr.Settings {
@@ -105,6 +146,7 @@ func (r *reader) claimPort(place Place, listen *node, others []Listener) []Liste
 func (l linkSection) settings(radio lmr.Settings) bridge.Settings {
 	return bridge.Settings{
 		Name: l.Name, Link: radio, UnknownRadios: l.UnknownRadios, GatewayID: l.GatewayID, HoldWhenBusy: l.WhenBusy == "hold",
+		SendLocation: l.SendLocation, DecidesFloor: l.DecidesFloor,
 		KeyUpDelay: l.KeyUpDelay, TailDelay: l.TailDelay, DeafTime: l.DeafTime, DeafWhileKeyed: l.DeafWhileKeyed,
 		CarrierTimeout: l.CarrierTimeout, TransmitTimeout: l.TransmitTimeout,
 		EmergencyTones: l.EmergencyTones, AcknowledgeTone: l.AcknowledgeTone, CancelOnRoutine: l.CancelOnRoutine,
@@ -149,31 +191,4 @@ func (r *reader) fillTalkgroups(table *mapping.Talkgroups, l linkSection, bounds
 			r.at(l.DefaultGroup.line, "default_group: "+err.Error(), "add it to the link's talkgroups")
 		}
 	}
-}
-
-type prioritiesSection struct {
-	Place
-	P25   []pair `yaml:"p25"`
-	TETRA []pair `yaml:"tetra"`
-}
-
-func (r *reader) readPriorities(section prioritiesSection) map[lmr.System]mapping.Priorities {
-	tables := map[lmr.System]mapping.Priorities{}
-	for system, rows := range map[lmr.System][]pair{lmr.P25: section.P25, lmr.TETRA: section.TETRA, lmr.Analog: nil} {
-		changes := map[int]uint8{}
-		for _, row := range rows {
-			level, levelErr := parseWhole(row.key)
-			priority, err := parseWhole(row.value)
-			if _, twice := changes[int(level)]; levelErr != nil || err != nil || priority < 0 || priority > 255 || twice {
-				r.at(row.line, fmt.Sprintf("%s: %s is not a new pair of priorities", row.key, row.value), "give each radio priority once, with an MCPTT priority from 0 to 255")
-				continue
-			}
-			changes[int(level)] = uint8(priority)
-		}
-		var err error
-		if tables[system], err = mapping.DefaultPriorities(system).With(changes); err != nil {
-			r.key(section.Place, string(system), fmt.Sprintf("%s %v", system, err), "map each of the system's priorities higher than the one below it")
-		}
-	}
-	return tables
 }

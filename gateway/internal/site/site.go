@@ -52,6 +52,7 @@ type fileSection struct {
 	Users      []userSection     `yaml:"users"`
 	Radios     []radioSection    `yaml:"radios"`
 	Priorities prioritiesSection `yaml:"priorities"`
+	Statuses   []pair            `yaml:"statuses"`
 	Links      []*node           `yaml:"links"`
 }
 
@@ -96,7 +97,7 @@ func Parse(name string, data []byte) (*Site, error) {
 	r.readGroups(file)
 	r.readUsers(file.Users)
 	r.readRadios(file.Radios)
-	r.readLinks(file.Links, r.readPriorities(file.Priorities))
+	r.readLinks(file.Links, r.readPriorities(file.Priorities), r.readStatuses(file.Statuses))
 	if err := r.err(); err != nil {
 		return nil, err
 	}

@@ -24,7 +24,7 @@ type userSection struct {
 	Agency          string `yaml:"agency"`
 	Priority        uint8  `yaml:"priority" range:"0..255"`
 	MaxPriority     uint8  `yaml:"max_priority" range:"0..255"`
-	Rights          []word `yaml:"rights" oneof:"emergency alert cancel"`
+	Rights          []word `yaml:"rights" oneof:"emergency alert private cancel control"`
 	Groups          []word `yaml:"groups"`
 	Affiliate       []word `yaml:"affiliate"`
 	MaxAffiliations int    `yaml:"max_affiliations" range:"0..10000"`
@@ -32,7 +32,7 @@ type userSection struct {
 }
 
 func (u *userSection) setDefaults() {
-	u.Priority, u.Rights = mapping.OrdinaryPriority, []word{{text: "emergency"}, {text: "alert"}}
+	u.Priority, u.Rights = mapping.OrdinaryPriority, []word{{text: "emergency"}, {text: "alert"}, {text: "private"}}
 }
 
 func (r *reader) readUsers(sections []userSection) {
@@ -47,7 +47,10 @@ func (r *reader) readUsers(sections []userSection) {
 		user := mcptt.User{
 			ID: r.uri(u.Place, "id", u.ID, u.Name), Alias: cmp.Or(u.Alias, u.Name), Agency: u.Agency,
 			Priority: u.Priority, MaxPriority: max(u.MaxPriority, u.Priority), MaxAffiliations: u.MaxAffiliations,
-			Rights: mcptt.Rights{EmergencyCall: may("emergency"), EmergencyAlert: may("alert"), CancelOthers: may("cancel")},
+			Rights: mcptt.Rights{
+				EmergencyCall: may("emergency"), EmergencyAlert: may("alert"), CancelOthers: may("cancel"),
+				PrivateCall: may("private"), ControlRadios: may("control"),
+			},
 			Groups: r.groups(u.Groups),
 		}
 		r.unique(u.Place, "id", "the ID "+user.ID, taken)

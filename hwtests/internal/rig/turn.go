@@ -25,8 +25,8 @@ type Network struct {
 	Seed uint64
 }
 
-// fates returns what becomes of each packet in turn.
-func (n Network) fates() func() (delay time.Duration, lost bool) {
+// Fates returns what becomes of each packet in turn.
+func (n Network) Fates() func() (delay time.Duration, lost bool) {
 	random := rand.New(rand.NewPCG(n.Seed, 1))
 	return func() (time.Duration, bool) {
 		return time.Duration(random.Float64() * float64(n.Jitter)), random.Float64() < n.Loss
@@ -66,7 +66,7 @@ func (t *Turn) Send(ctx context.Context, frames [][]byte, network Network) error
 }
 
 func (t *Turn) timetable(frames [][]byte, network Network) []departure {
-	p, format, fate := t.phone, t.Format(), network.fates()
+	p, format, fate := t.phone, t.Format(), network.Fates()
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	var departures []departure

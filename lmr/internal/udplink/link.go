@@ -90,12 +90,15 @@ func (r *refusing) collectRefusals(now time.Time) {
 // output is the Output of a running machine.
 type output struct {
 	lmr.Receiver
-	sockets  []*Socket
-	failedAt time.Time
+	sockets    []*Socket
+	failedAt   time.Time
+	impairment *impairment
 }
 
 func (o *output) Transmit(socket int, to netip.AddrPort, data []byte) {
-	if !o.sockets[socket].send(to, data) {
+	if o.impairment != nil {
+		o.impairment.transmit(o.sockets[socket], to, data)
+	} else if !o.sockets[socket].send(to, data) {
 		o.failedAt = time.Now()
 	}
 }

@@ -152,6 +152,8 @@ func (m *machine) Command(now time.Time, message lmr.Message) (err error) {
 		err = m.sender.update(message.Talk)
 	case lmr.TalkEnd:
 		m.sender.end(now)
+	case lmr.Location:
+		err = m.Locate(message)
 	default:
 		return nil
 	}

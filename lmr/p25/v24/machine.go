@@ -92,6 +92,8 @@ func (m *machine) Command(now time.Time, message lmr.Message) (err error) {
 		err = m.sender.Update(message.Talk)
 	case lmr.TalkEnd:
 		m.sender.End(now)
+	case lmr.Location:
+		err = m.sender.Locate(message)
 	case lmr.Alarm:
 		if !m.SendAlarms {
 			return nil

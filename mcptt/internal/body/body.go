@@ -20,11 +20,12 @@ import (
 
 // The content types of the parts.
 const (
-	TypeSDP      = "application/sdp"
-	TypeInfo     = "application/vnd.3gpp.mcptt-info+xml"
-	TypeLocation = "application/vnd.3gpp.mcptt-location-info+xml"
-	TypePresence = "application/pidf+xml"
-	TypeText     = "text/plain"
+	TypeSDP        = "application/sdp"
+	TypeInfo       = "application/vnd.3gpp.mcptt-info+xml"
+	TypeLocation   = "application/vnd.3gpp.mcptt-location-info+xml"
+	TypePresence   = "application/pidf+xml"
+	TypeRecipients = "application/resource-lists+xml"
+	TypeText       = "text/plain"
 )
 
 // Body is what a message carries. A nil part is absent.
@@ -33,7 +34,9 @@ type Body struct {
 	Info     *Info
 	Location *mcptt.Location
 	Presence *Presence
-	Text     string
+	// Callee is the one entry of a private call's list of recipients.
+	Callee string
+	Text   string
 }
 
 // Parse reads a single or multipart body, and passes over parts of other types.
@@ -74,7 +77,9 @@ func (b *Body) parsePart(mediaType string, content []byte) (err error) {
 	case TypeSDP:
 		b.SDP = content
 	case TypeText:
-		b.Text = string(content)
+		b.Text = strings.ToValidUTF8(string(content), "\uFFFD")
+	case TypeRecipients:
+		b.Callee, err = parseCallee(content)
 	case TypeInfo:
 		b.Info, err = parseInfo(content)
 	case TypePresence:
@@ -108,8 +113,11 @@ func (b Body) Marshal() (contentType string, data []byte) {
 	if b.Presence != nil {
 		parts = append(parts, part{TypePresence, b.Presence.marshal()})
 	}
+	if b.Callee != "" {
+		parts = append(parts, part{TypeRecipients, marshalCallee(b.Callee)})
+	}
 	if b.Text != "" {
-		parts = append(parts, part{TypeText, []byte(b.Text)})
+		parts = append(parts, part{TypeText + ";charset=UTF-8", []byte(b.Text)})
 	}
 	switch len(parts) {
 	case 0:
@@ -122,7 +130,11 @@ func (b Body) Marshal() (contentType string, data []byte) {
 	// Nothing below can fail: the boundary is a prefix of a valid one, and a bytes.Buffer takes every write.
 	_ = writer.SetBoundary(writer.Boundary()[:20])
 	for _, p := range parts {
-		w, _ := writer.CreatePart(textproto.MIMEHeader{"Content-Type": {p.contentType}})
+		header := textproto.MIMEHeader{"Content-Type": {p.contentType}}
+		if p.contentType == TypeRecipients {
+			header.Set("Content-Disposition", "recipient-list")
+		}
+		w, _ := writer.CreatePart(header)
 		_, _ = w.Write(p.content)
 	}
 	_ = writer.Close()

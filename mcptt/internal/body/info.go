@@ -11,8 +11,14 @@ import (
 	"crosspatch/mcptt/internal/party"
 )
 
-// SessionPrearranged is the session type of a prearranged group call.
-const SessionPrearranged = "prearranged"
+// The session types.
+const (
+	SessionPrearranged = "prearranged"
+	SessionPrivate     = "private"
+)
+
+// ownNamespace holds the elements that are our own, inside anyExt.
+const ownNamespace = "urn:crosspatch:message:1.0"
 
 // Info is the mcpttinfo part. A nil or empty element is absent.
 type Info struct {
@@ -28,6 +34,10 @@ type Info struct {
 	ClientID        string
 	AlertReceived   *bool
 	FunctionalAlias string
+
+	// These are our own: see [mcptt.Note].
+	Status, Order, Delivery, MessageID string
+	Reply                              *bool
 }
 
 // Is reports whether an indication is present with the given value.
@@ -76,9 +86,11 @@ func parseInfo(content []byte) (*Info, error) {
 		"session-type": &i.SessionType, "mcptt-request-uri": &i.RequestURI, "mcptt-calling-user-id": &i.CallingUser,
 		"mcptt-calling-group-id": &i.CallingGroup, "mc-org": &i.Organisation, "originated-by": &i.OriginatedBy,
 		"mcptt-client-id": &i.ClientID, "functional-alias-URI": &i.FunctionalAlias,
+		"status": &i.Status, "order": &i.Order, "delivery": &i.Delivery, "message-id": &i.MessageID,
 	}
 	flags := map[string]**bool{
 		"emergency-ind": &i.Emergency, "alert-ind": &i.Alert, "imminentperil-ind": &i.ImminentPeril, "alert-ind-rcvd": &i.AlertReceived,
+		"reply": &i.Reply,
 	}
 	elements := document.Params.Children
 	for _, e := range document.Params.Children {
@@ -128,9 +140,10 @@ func (i *Info) marshal() []byte {
 	wrapped("originated-by", "mcpttURI", i.OriginatedBy)
 	wrapped("mcptt-client-id", "mcpttString", i.ClientID)
 	flag("alert-ind-rcvd", i.AlertReceived)
-	if i.FunctionalAlias != "" {
+	if own := i.ownElements(); i.FunctionalAlias != "" || own != nil {
 		out = append(out, "<anyExt>"...)
 		wrapped("functional-alias-URI", "mcpttURI", i.FunctionalAlias)
+		out = append(out, own...)
 		out = append(out, "</anyExt>"...)
 	}
 	return append(out, "</mcptt-Params></mcpttinfo>"...)

@@ -26,8 +26,8 @@ var kinds = map[Type]mcptt.FloorKind{
 }
 
 var causes = map[Type]map[uint16]mcptt.FloorCause{
-	Deny:   {1: mcptt.CauseBusy, 3: mcptt.CauseAlone, 7: mcptt.CauseQueueFull},
-	Revoke: {1: mcptt.CauseAlone, 2: mcptt.CauseTooLong, 3: mcptt.CauseNoPermission, 4: mcptt.CausePreempted},
+	Deny:   {1: mcptt.CauseBusy, 3: mcptt.CauseAlone, 6: mcptt.CauseRefused, 7: mcptt.CauseQueueFull},
+	Revoke: {1: mcptt.CauseAlone, 2: mcptt.CauseTooLong, 3: mcptt.CauseNoPermission, 4: mcptt.CausePreempted, 6: mcptt.CauseRefused},
 }
 
 // Style is what a leg's client can take.

@@ -105,8 +105,8 @@ func (in *Incoming) Accept(ctx context.Context, response *sip.Response) (ack *si
 }
 
 var reasons = map[int]string{
-	200: "OK", 400: "Bad Request", 401: "Unauthorized", 403: "Forbidden", 404: "Not Found", 405: "Method Not Allowed",
-	412: "Conditional Request Failed", 415: "Unsupported Media Type", 420: "Bad Extension", 480: "Temporarily Unavailable",
+	200: "OK", 202: "Accepted", 400: "Bad Request", 401: "Unauthorized", 403: "Forbidden", 404: "Not Found", 405: "Method Not Allowed",
+	413: "Request Entity Too Large", 415: "Unsupported Media Type", 480: "Temporarily Unavailable",
 	481: "Call/Transaction Does Not Exist", 486: "Busy Here", 487: "Request Terminated", 488: "Not Acceptable Here",
-	489: "Bad Event", 500: "Server Internal Error", 501: "Not Implemented", 503: "Service Unavailable",
+	489: "Bad Event", 500: "Server Internal Error", 503: "Service Unavailable",
 }

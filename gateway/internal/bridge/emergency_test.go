@@ -1,0 +1,178 @@
+package bridge
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"crosspatch/gateway/internal/monitor"
+	"crosspatch/lmr"
+	"crosspatch/mcptt"
+)
+
+const inEmergency = `emergency_active{group="fire"}`
+
+func TestRadioEmergencyIsNeverLostToATalker(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		first, second := r.link("first", digital, func(s *Settings) { s.HoldWhenBusy = false }), r.link("second", digital, func(s *Settings) { s.HoldWhenBusy = false })
+		r.start()
+		after(time.Second, func() { first.talk(mayday(5), 'e', 2500) })
+		after(2*time.Second, func() { second.talk(mayday(6), 'f', 50); second.talk(mayday(7), 'g', 50) })
+		if spoken := r.alice.talk('a', 500); spoken > 52 {
+			t.Errorf("alice spoke %d frames", spoken)
+		}
+		time.Sleep(3 * time.Second)
+		if told := noticesOf[mcptt.Emergency](r.alice); len(told[len(told)-1].Initiators) != 3 {
+			t.Errorf("while the first still talks, alice knows of %+v", told)
+		}
+		time.Sleep(time.Minute)
+		r.alice.heard("e0-2499", "f0-49", "g0-49")
+	})
+}
+
+func TestEmergencyGoesAheadOfSpeechHeldOnItsOwnLink(t *testing.T) {
+	run(t, func(_ *testing.T, r *rig) {
+		p25 := r.link("p25", digital, nil)
+		r.start()
+		after(200*ms, func() { p25.talk(unit(6), 'r', 20); p25.talk(mayday(5), 'e', 20) })
+		r.alice.talk('a', 500)
+		settle()
+		r.alice.heard("e0-19", "r0-19")
+	})
+}
+
+func TestEmergencyFlagRevivesASpurtThatWasBeingDropped(t *testing.T) {
+	run(t, func(_ *testing.T, r *rig) {
+		p25 := r.link("p25", digital, func(s *Settings) { s.UnknownRadios = Refuse })
+		r.start()
+		p25.gateway.Receive(lmr.TalkStart{Talk: unit(77)})
+		p25.frames(1, 'r', 0, 10)
+		p25.gateway.Receive(lmr.TalkUpdate{Talk: mayday(77)})
+		p25.frames(1, 'r', 10, 30)
+		p25.gateway.Receive(lmr.TalkEnd{Talkgroup: 1})
+		settle()
+		r.alice.heard("r10-29")
+		r.counted(inEmergency, 1)
+	})
+}
+
+func TestEmergencyWithNoSpeechOrNoGroupIsStillKnown(t *testing.T) {
+	run(t, func(_ *testing.T, r *rig) {
+		p25 := r.link("p25", digital, nil)
+		r.start()
+		p25.talk(lmr.Talk{Talkgroup: 99, Talker: 5, Emergency: true}, 'r', 10)
+		r.alarmed("p25", monitor.UnmappedEmergency, 1)
+		r.counted(inEmergency, 0)
+		p25.talk(mayday(5), 'r', 0)
+		r.counted(inEmergency, 1)
+		r.counted(`alerts_active{group="fire"}`, 1)
+	})
+}
+
+func TestRadiosLearnOfEmergenciesAlertsAndCancellations(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		p25, channel := r.link("p25", digital, nil), r.link("channel", analog, nil)
+		r.start()
+		flagged := func(spurts []*spurt, want ...bool) {
+			t.Helper()
+			for i, s := range spurts {
+				if s.talk.Emergency != want[i] || s.talk.Talker != 1001 {
+					t.Errorf("transmission %d was %+v", i, s.talk)
+				}
+			}
+		}
+		raise, cancel := mcptt.RaiseEmergency{Endpoint: "alice", Group: group}, mcptt.CancelEmergency{Endpoint: "alice", Group: group}
+		r.must(raise)
+		r.alice.talk('a', 20)
+		settle()
+		r.must(cancel)
+		settle()
+		flagged(p25.heard("a0-19", "tone"), true, false)
+		channel.heard("tone", "a0-19", "tone")
+
+		for _, event := range []mcptt.Event{raise, cancel, mcptt.RaiseAlert{Endpoint: "alice", Group: group}, mcptt.CancelAlert{Endpoint: "alice", Group: group}} {
+			r.must(event)
+			settle()
+		}
+		flagged(p25.heard("tone", "tone", "tone", "tone"), true, false, true, false)
+	})
+}
+
+func TestRadioIsAcknowledgedAndCancelsOnlyWhereConfigured(t *testing.T) {
+	for configured, want := range map[bool][]string{false: nil, true: {"tone", "tone"}} {
+		run(t, func(_ *testing.T, r *rig) {
+			p25 := r.link("p25", digital, func(s *Settings) { s.AcknowledgeTone, s.CancelOnRoutine = configured, configured })
+			r.start()
+			p25.talk(mayday(5), 'e', 20)
+			time.Sleep(5 * time.Second)
+			p25.talk(unit(6), 'r', 20)
+			time.Sleep(5 * time.Second)
+			r.counted(inEmergency, 1)
+			p25.talk(unit(5), 'r', 20)
+			settle()
+			r.counted(inEmergency, map[bool]int{false: 1}[configured])
+			p25.heard(want...)
+		})
+	}
+}
+
+func TestEmergencyTakesASharedTransmitterAndRoutineSpeechResumes(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		shared := r.link("shared", digital, func(s *Settings) { _ = s.Talkgroups.Add(2, "ems") })
+		medics := r.link("medics", digital, func(s *Settings) { _ = s.Talkgroups.Add(2, "ems") })
+		r.start()
+		after(time.Second, func() { medics.talk(lmr.Talk{Talkgroup: 2, Talker: 9, Emergency: true}, 'e', 50) })
+		r.alice.talk('a', 200)
+		settle()
+		cut := len(shared.soFar()[0].frames)
+		if sent := shared.heard(fmt.Sprint("a0-", cut-1), "e0-49", fmt.Sprint("a", cut, "-199")); sent[1].talk.Talkgroup != 2 || sent[2].talk.Talkgroup != 1 || cut > 63 {
+			t.Errorf("after %d frames, the talkgroups were %d and %d", cut, sent[1].talk.Talkgroup, sent[2].talk.Talkgroup)
+		}
+	})
+}
+
+func signalling() lmr.Traits {
+	traits := digital
+	traits.Alarm, traits.AlarmAck, traits.Text, traits.Status, traits.Control, traits.Ring = true, true, true, true, true, true
+	return traits
+}
+
+func TestAlarmIsRaisedAcknowledgedAndPassedOnWithItsPosition(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		origin, other := r.link("origin", signalling(), nil), r.link("other", signalling(), func(s *Settings) { s.SendLocation = true })
+		r.start()
+		position := lmr.Location{Unit: 5, Latitude: 51.5, Longitude: -0.12}
+		origin.gateway.Receive(position)
+		for range 2 {
+			origin.gateway.Receive(lmr.Alarm{Unit: 5})
+			time.Sleep(time.Second)
+		}
+		if alerts := noticesOf[mcptt.Alert](r.alice); len(alerts) != 1 || alerts[0].From.Alias != "Engine 5" || alerts[0].From.Location.Latitude != 51.5 {
+			t.Errorf("alice was alerted with %+v", alerts)
+		}
+		origin.wasSent(lmr.AlarmAck{Unit: 5, Talkgroup: 1}, lmr.AlarmAck{Unit: 5, Talkgroup: 1})
+		other.wasSentInAnyOrder(lmr.Alarm{Unit: 5, Talkgroup: 1}, position,
+			lmr.Text{Envelope: lmr.Envelope{From: 5, To: 1, ToGroup: true}, Text: "EMERGENCY: Engine 5 at 51.50000, -0.12000"})
+		origin.gateway.Receive(lmr.Alarm{Unit: 5, Cancelled: true})
+		r.counted(`alerts_active{group="fire"}`, 0)
+	})
+}
+
+func TestSignallingLoopIsBrokenAndReported(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		a, b := r.link("a", signalling(), nil), r.link("b", signalling(), nil)
+		wire(a, b, 100*ms)
+		wire(b, a, 100*ms)
+		r.start()
+		r.must(mcptt.Post{Endpoint: "alice", To: group, Note: mcptt.Note{Text: "hello"}})
+		r.must(mcptt.RaiseAlert{Endpoint: "alice", Group: group})
+		time.Sleep(time.Minute)
+		to := lmr.Envelope{From: 1001, To: 1, ToGroup: true}
+		a.wasSent(lmr.Text{Envelope: lmr.Envelope{From: 1001, To: 1, ToGroup: true, Ref: 1}, Text: "Alice: hello"},
+			lmr.Alarm{Unit: 1001, Talkgroup: 1}, lmr.Text{Envelope: to, Text: "EMERGENCY: Alice"})
+		if echoes := noticesOf[mcptt.Message](r.alice); len(echoes) != 0 {
+			t.Errorf("these came back: %+v", echoes)
+		}
+		r.alarmed("a", monitor.Loop, 4)
+	})
+}

@@ -1,0 +1,82 @@
+package bridge
+
+import (
+	"time"
+
+	"go.uber.org/zap"
+
+	"crosspatch/lmr"
+	"crosspatch/mcptt"
+)
+
+// This file is for links whose far end decides whether we may talk.
+
+// retryAfter is how soon speech that was refused, and whose talker cannot be told, asks again.
+const retryAfter = time.Second
+
+// asked puts a client's floor request to the far end, as a transmission whose speech is still to come.
+func (c *channel) asked(n mcptt.Ask) {
+	if x := c.early; x != nil {
+		x.abandoned, c.early = true, nil
+		c.transmitter.wake()
+	}
+	if n.Spurt == 0 {
+		return
+	}
+	x := c.queue(c.talkOf(n.Talker, n.Priority, n.Emergency), &c.transmitter.jitter, time.Now())
+	x.spurt, x.asking, x.vetoable, c.early = n.Spurt, true, true, x
+	if !c.link.up || x.abandoned {
+		x.abandoned = true
+		x.decide(true) // the group goes on without a system that cannot be asked
+	}
+}
+
+func (x *transmission) decide(granted bool) {
+	if c := x.channel; x.asking || !granted {
+		x.asking = false
+		c.link.later(c.link.telling(mcptt.Decide{Leg: c.leg, Spurt: x.spurt, Granted: granted}))
+	}
+}
+
+func (l *link) verdictCame(grant lmr.Grant) {
+	c := l.channelOf(grant.Talkgroup)
+	if c == nil {
+		return
+	}
+	t := c.transmitter
+	x := t.current
+	if x == nil || x.talk.Talkgroup != grant.Talkgroup {
+		return
+	}
+	switch grant.Verdict {
+	case lmr.Granted:
+		if x.cleared.IsZero() {
+			x.clear(time.Now())
+		}
+		x.decide(true)
+	case lmr.Denied, lmr.Revoked:
+		l.log.Info("the radio system "+string(grant.Verdict)+" a transmission", zap.String("group", c.leg.Group), zap.String("detail", grant.Detail))
+		x.refused = true
+	}
+	t.wake()
+}
+
+// afterRefusal passes a refusal on to a client who is still talking. Any other speech is held and tried again: nobody
+// else could tell that it was not heard. Nor must a private call on the link silence a whole group.
+func (t *transmitter) afterRefusal(now time.Time, x *transmission) {
+	l := t.link
+	x.refused = false
+	occupied := len(l.individual) > 0 && x.channel.call == nil && !l.traits.Concurrent
+	switch {
+	case x.talk.Emergency && !x.asking:
+	case !l.up:
+		x.abandon("link_down")
+	case x.vetoable && !x.speech.Ended() && !occupied:
+		x.decide(false)
+		x.abandon("refused")
+	}
+	if x.decide(true); !x.abandoned {
+		x.notBefore, x.retried = now.Add(retryAfter), true
+		t.waiting = append(t.waiting, x)
+	}
+}

@@ -1,0 +1,116 @@
+package server
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/emiago/sipgo/sip"
+	"go.uber.org/zap"
+
+	"crosspatch/mcptt"
+	"crosspatch/mcptt/internal/body"
+	"crosspatch/mcptt/internal/sipstack"
+)
+
+const (
+	// longestText is more than any radio system carries, and fits a datagram with its headers.
+	longestText = 4096
+	// mostUnanswered bounds the short messages on their way to one device. Emergencies do not count.
+	mostUnanswered = 256
+)
+
+// messaged takes an alert, a cancellation or a location report (TS 24.379 clauses 12.1 and 13), or a short message.
+func (d *device) messaged(in *sipstack.Incoming, content body.Body) error {
+	d.locate(content.Location)
+	info := content.Info
+	note, err := content.Note()
+	said := note.Text != "" || note.Status != nil || note.Order != ""
+	switch {
+	// Clients put false indications where they mean nothing, so beside a text they cancel nothing.
+	case body.Is(info.Alert, true) || body.Is(info.Emergency, true) || (!said && (info.Alert != nil || info.Emergency != nil)):
+		if err := d.changeEmergency(info.RequestURI, info, true); err != nil {
+			return err
+		}
+	case err != nil:
+		return d.server.malformed(err)
+	case len(note.Text) > longestText || len(note.Ref) > 128:
+		return rejection{status: 413, text: fmt.Sprintf("a text may have %d bytes, and its message-id 128", longestText)}
+	case said:
+		// Replies and reports are for radios and the service to give.
+		note.Reply, note.Delivery = false, ""
+		if err := d.submit(mcptt.Post{Endpoint: d.id, To: d.target(in, content), Note: note}); err != nil {
+			return err
+		}
+		in.Respond(202)
+		return nil
+	case content.Location == nil:
+		return rejection{status: 415, text: "the message holds no text, alert, cancellation or location"}
+	}
+	in.Respond(200)
+	return nil
+}
+
+// target reads the body or, from a plain SIP phone, the address dialled. A user's name stands for their MCPTT ID.
+func (d *device) target(in *sipstack.Incoming, content body.Body) string {
+	dialled := fmt.Sprintf("sip:%s@%s", in.Recipient.User, d.server.config.Domain)
+	id := cmp.Or(content.Callee, content.Info.RequestURI, dialled)
+	name, _ := strings.CutSuffix(strings.TrimPrefix(id, "sip:"), "@"+d.server.config.Domain)
+	if account := d.server.accounts[name]; account != nil && !d.server.config.IsGroup(id) {
+		return account.User.ID
+	}
+	return id
+}
+
+func (d *device) sendNote(m mcptt.Message) {
+	if d.unanswered.Add(1) > mostUnanswered {
+		d.unanswered.Add(-1)
+		d.server.config.Discard("sip", "undelivered")
+		return
+	}
+	content := body.Body{Info: d.infoFrom("", m.From)}.WithNote(m.Note)
+	if m.ToGroup {
+		content.Info.CallingGroup = m.To
+	}
+	// Each has a subject of its own, and a lane apart from the emergencies, which it must not hold up.
+	d.post(&d.notes, sipstack.Token(), func(ctx context.Context) {
+		defer d.unanswered.Add(-1)
+		d.sendMessage(ctx, content, cmp.Or(m.From.Alias, m.From.ID)+": "+plainText(m.Note))
+	})
+}
+
+func plainText(note mcptt.Note) string {
+	switch {
+	case note.Delivery != "":
+		return strings.TrimSpace(fmt.Sprintf("message %s. %s", note.Delivery, note.Text))
+	case note.Reply:
+		return fmt.Sprintf("%s acknowledged", note.Order)
+	case note.Order != "":
+		return string(note.Order)
+	case note.Status != nil:
+		return strings.TrimSpace(fmt.Sprintf("status %d %s", *note.Status, note.Text))
+	}
+	return note.Text
+}
+
+// sendMessage falls back on the text for a phone that cannot read the body.
+func (d *device) sendMessage(ctx context.Context, content body.Body, text string) {
+	send := func(content body.Body) (*sip.Response, error) {
+		dialog := d.newDialog("")
+		return dialog.Do(ctx, dialog.NewRequest(sip.MESSAGE, content, d.serviceHeaders()...))
+	}
+	response, err := send(content)
+	if err == nil && wantsPlainBody(response) {
+		response, err = send(body.Body{Text: text})
+	}
+	if err == nil && !response.IsSuccess() {
+		err = errors.New(response.StartLine())
+	}
+	if err != nil && ctx.Err() == nil {
+		d.server.config.Discard("sip", "undelivered")
+		d.log.Warn("a device did not take a message", zap.String("from", content.Info.CallingUser), zap.String("group", content.Info.CallingGroup),
+			zap.Bool("emergency", content.Info.Emergency != nil || content.Info.Alert != nil), zap.Error(err))
+	}
+}
