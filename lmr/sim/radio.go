@@ -32,30 +32,35 @@ type Spurt struct {
 
 // Radio is a simulated far end. Its methods are safe for concurrent use.
 type Radio struct {
-	link        lmr.Link
-	heard       chan Spurt
-	messages    chan lmr.Message
-	transmitter chan struct{} // holds a token during a transmission
-	closed      chan struct{}
-	closing     sync.Once
+	link     lmr.Link
+	heard    chan Spurt
+	messages chan lmr.Message
+	closed   chan struct{}
+	closing  sync.Once
+	floor    floor
 
 	mu      sync.Mutex
 	health  lmr.Health
-	changed chan struct{} // closed and replaced at each Health
-	hearing *Spurt
+	changed chan struct{}     // closed and replaced at each Health
+	hearing map[uint32]*Spurt // by talkgroup
+	// transmitters each hold a token during a transmission.
+	transmitters map[uint32]chan struct{}
 }
 
 // Open starts a far end. The settings are its own: a DFSI station, for example, faces a gateway that is a host.
 func Open(settings lmr.Settings) (*Radio, error) {
 	r := &Radio{
-		heard: make(chan Spurt, heardLimit), messages: make(chan lmr.Message, heardLimit), transmitter: make(chan struct{}, 1),
-		closed: make(chan struct{}), changed: make(chan struct{}),
+		heard: make(chan Spurt, heardLimit), messages: make(chan lmr.Message, heardLimit),
+		closed: make(chan struct{}), changed: make(chan struct{}), hearing: map[uint32]*Spurt{}, transmitters: map[uint32]chan struct{}{},
 	}
+	r.floor.init()
 	link, err := settings.Open(ear{r})
 	if err != nil {
 		return nil, err
 	}
-	r.link = link
+	if r.link = link; link.Traits().Obeys {
+		r.floor.ruling.Go(r.ruleOnTalkers)
+	}
 	return r, nil
 }
 
@@ -94,13 +99,14 @@ func (r *Radio) Send(message lmr.Message) error { return r.link.Send(message) }
 func (r *Radio) Keyed() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.hearing != nil
+	return len(r.hearing) > 0
 }
 
 // Close unkeys the radio and frees its ports.
 func (r *Radio) Close() (err error) {
 	r.closing.Do(func() {
 		close(r.closed)
+		r.floor.ruling.Wait()
 		err = r.link.Close()
 		close(r.heard)
 		close(r.messages)
@@ -117,19 +123,21 @@ type ear struct{ *Radio }
 func (e ear) Receive(message lmr.Message) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
+	e.floor.note(message)
 	switch message := message.(type) {
 	case lmr.Health:
 		e.health = message
 		close(e.changed)
 		e.changed = make(chan struct{})
 	case lmr.TalkStart:
-		e.hearing = &Spurt{Talk: message.Talk, Start: time.Now()}
+		e.hearing[message.Talkgroup] = &Spurt{Talk: message.Talk, Start: time.Now()}
 	case lmr.TalkUpdate:
-		e.hearing.Talk = message.Talk
+		e.hearing[message.Talkgroup].Talk = message.Talk
 	case lmr.TalkEnd:
-		e.hearing.End, e.hearing.Lost = time.Now(), message.Lost
-		keepLatest(e.heard, *e.hearing)
-		e.hearing = nil
+		spurt := e.hearing[message.Talkgroup]
+		spurt.End, spurt.Lost = time.Now(), message.Lost
+		keepLatest(e.heard, *spurt)
+		delete(e.hearing, message.Talkgroup)
 	case lmr.Discard:
 	default:
 		keepLatest(e.messages, message)
@@ -150,8 +158,8 @@ func keepLatest[T any](queue chan T, item T) {
 func (e ear) ReceiveFrame(frame lmr.Frame) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	if len(e.hearing.Frames) < frameLimit {
-		e.hearing.Codec = frame.Codec
-		e.hearing.Frames = append(e.hearing.Frames, slices.Clone(frame.Data))
+	if spurt := e.hearing[frame.Talkgroup]; len(spurt.Frames) < frameLimit {
+		spurt.Codec = frame.Codec
+		spurt.Frames = append(spurt.Frames, slices.Clone(frame.Data))
 	}
 }

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -18,15 +19,20 @@ type Transmission struct {
 	Talk lmr.Talk
 	// Frames are in the codec of the radio's traits.
 	Frames [][]byte
-	// Position is sent on DFSI and V.24 as a Motorola GPS word in every second LDU1. Other links cannot carry it.
+	// Position is sent on DFSI and V.24 as a Motorola GPS word in every second LDU1, and on TETRA as a LIP report.
+	// Other links cannot carry it.
 	Position *lmr.Location
 	// NoTerminator stops without the protocol's ending, as a radio does that drives out of range.
 	NoTerminator bool
 	// Burst is how many frames are sent together; dvmbridge sends 9. Zero means 1.
 	Burst int
+	// Fate, if set, delays or loses each datagram of the speech on a link over UDP.
+	Fate func() (delay time.Duration, lost bool)
 }
 
-// Transmit sends in real time and returns when it has finished. A cancelled context unkeys. Transmissions take turns.
+// Transmit sends in real time and returns when it has finished. Where the far end arbitrates it first waits for the
+// grant, and fails without one. A cancelled context unkeys. Transmissions take turns,
+// except those on different talkgroups of a link that carries several at once.
 func (r *Radio) Transmit(ctx context.Context, t Transmission) error {
 	if t.Talk.Encrypted && !r.Traits().Ciphertext {
 		return errors.New("the link cannot carry encrypted voice")
@@ -34,9 +40,10 @@ func (r *Radio) Transmit(ctx context.Context, t Transmission) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
+	transmitter := r.transmitterOf(t.Talk.Talkgroup)
 	select {
-	case r.transmitter <- struct{}{}:
-		defer func() { <-r.transmitter }()
+	case transmitter <- struct{}{}:
+		defer func() { <-transmitter }()
 	case <-ctx.Done():
 		return ctx.Err()
 	}
@@ -47,6 +54,9 @@ func (r *Radio) Transmit(ctx context.Context, t Transmission) error {
 	if station, ok := r.link.(*quantarLink); ok && t.NoTerminator {
 		return station.abandon()
 	}
+	if link, ok := r.link.(tetraLink); ok && t.NoTerminator {
+		return link.Abandon(t.Talk.Talkgroup)
+	}
 	if t.NoTerminator {
 		return r.misbehave(func(now time.Time, machine udplink.Machine) error {
 			machine.Abandon(now)
@@ -56,14 +66,36 @@ func (r *Radio) Transmit(ctx context.Context, t Transmission) error {
 	return r.link.Send(lmr.TalkEnd{Talkgroup: t.Talk.Talkgroup})
 }
 
+// tetraLink is a far end that can lose a spurt's ending. It takes a position as a message.
+type tetraLink interface {
+	Abandon(talkgroup uint32) error
+}
+
+func (r *Radio) transmitterOf(talkgroup uint32) chan struct{} {
+	if !r.Traits().Concurrent {
+		talkgroup = 0
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.transmitters[talkgroup] == nil {
+		r.transmitters[talkgroup] = make(chan struct{}, 1)
+	}
+	return r.transmitters[talkgroup]
+}
+
 func (r *Radio) speak(ctx context.Context, t Transmission) error {
-	if err := r.link.Send(lmr.TalkStart{Talk: t.Talk}); err != nil {
+	if err := r.takeFloor(ctx, t.Talk); err != nil {
 		return err
 	}
 	if t.Position != nil {
-		if err := r.locate(*t.Position); err != nil {
+		position := *t.Position
+		position.Unit = cmp.Or(position.Unit, t.Talk.Talker)
+		if err := r.locate(position); err != nil {
 			return err
 		}
+	}
+	if link, ok := r.link.(*udplink.Link); ok && t.Fate != nil {
+		defer link.Impair(t.Fate)()
 	}
 	codec, start := r.Traits().Codec, time.Now()
 	due := func(index int) time.Time { return start.Add(time.Duration(index) * codec.FrameDuration()) }
@@ -94,6 +126,9 @@ func (r *Radio) waitUntil(ctx context.Context, when time.Time) error {
 }
 
 func (r *Radio) locate(position lmr.Location) error {
+	if _, ok := r.link.(tetraLink); ok {
+		return r.link.Send(position)
+	}
 	if station, ok := r.link.(*quantarLink); ok {
 		return station.locate(position)
 	}

@@ -7,13 +7,17 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"crosspatch/lmr/internal/tetra"
 	"crosspatch/lmr/internal/tetra/at"
 )
 
-var escapes = strings.NewReplacer(`\r`, "\r", `\n`, "\n", `\x1a`, "\x1a")
+var (
+	escapes     = strings.NewReplacer(`\r`, "\r", `\n`, "\n", `\x1a`, "\x1a")
+	halfEscapes = []string{`\`, `\x`, `\x1`}
+)
 
 // Trace explains a serial log, as one JSON object of strings for each message. Lines may end with CR, LF, or the
 // escapes \r and \n. A line that cannot be read has the kind "unknown" or "malformed", and is no error.
@@ -42,7 +46,7 @@ func Trace(out io.Writer, in io.Reader) error {
 
 // wholeEscapes yields whatever has been read, so that a live port is explained as it speaks, but never half an escape.
 func wholeEscapes(data []byte, atEnd bool) (int, []byte, error) {
-	if last := bytes.LastIndexByte(data, '\\'); !atEnd && last >= 0 && strings.HasPrefix(`\x1`, string(data[last:])) {
+	if last := bytes.LastIndexByte(data, '\\'); !atEnd && last >= 0 && slices.Contains(halfEscapes, string(data[last:])) {
 		data = data[:last]
 	}
 	if len(data) == 0 {

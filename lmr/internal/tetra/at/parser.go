@@ -12,6 +12,7 @@ const longestLine = 1024
 
 var (
 	resultName = regexp.MustCompile(`\+[A-Z]{3,8}(?: ERROR)?:`)
+	command    = regexp.MustCompile(`^AT(\+|[ADEHIZ]?\d*;?$)`)
 	listEntry  = regexp.MustCompile(`^\d* *, *\d[\d, ]*$`)
 )
 
@@ -112,7 +113,7 @@ func (p *Parser) classify(line string) Result {
 		return Final{Word: "ERROR", Code: split(rest).number(0)}
 	case named && (name == "+GMI" || name == "+GMM" || name == "+GMR"):
 		return Info{Name: name, Text: strings.Trim(rest, ` "`)}
-	case line == "AT" || strings.HasPrefix(line, "AT+") || (len(line) > 2 && line[:2] == "AT" && strings.Contains("ADEHIZ", line[2:3])):
+	case command.MatchString(line):
 		return Echo{line}
 	case p.list != "" && listEntry.MatchString(line):
 		name, rest = p.list, line

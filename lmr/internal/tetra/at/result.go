@@ -25,15 +25,31 @@ func (f Final) OK() bool { return f.Word == "OK" || f.Word == "CONNECT" }
 
 // The values of the call parameters that the link acts on.
 const (
-	ServiceSpeech, ServiceType4, ServiceStatus = 0, 12, 13
-	HookRings, HookDirect                      = 0, 1
-	Duplex, Simplex                            = 0, 1
-	CommsIndividual, CommsGroup                = 0, 1
-	CommsUnchecked                             = 4 // an individual call in direct mode
-	CallQueued                                 = 1
+	ServiceSpeech = 0
+	ServiceType4  = 12
+	ServiceStatus = 13
 
-	GrantedToUs, NotGranted, GrantQueued, GrantedToAnother   = 0, 1, 2, 3
-	DemandLow, DemandHigh, DemandPreemptive, DemandEmergency = 0, 1, 2, 3
+	HookRings  = 0
+	HookDirect = 1
+
+	Duplex  = 0
+	Simplex = 1
+
+	CommsIndividual = 0
+	CommsGroup      = 1
+	CommsUnchecked  = 4 // an individual call in direct mode
+
+	CallQueued = 1
+
+	GrantedToUs      = 0
+	NotGranted       = 1
+	GrantQueued      = 2
+	GrantedToAnother = 3
+
+	DemandLow        = 0
+	DemandHigh       = 1
+	DemandPreemptive = 2
+	DemandEmergency  = 3
 )
 
 // Terms are how a call is set up.
@@ -133,7 +149,8 @@ type Submitted struct{ Instance, State, Ref int }
 
 // The states that make a Submitted a send report.
 const (
-	StateSent, StateFailed = 4, 5
+	StateSent   = 4
+	StateFailed = 5
 )
 
 // ShortData is +CTSDSR with its payload.
