@@ -70,28 +70,35 @@ func (lc linkControl) kind() wordKind {
 	return otherWord
 }
 
+// ReadOptions reads a byte of service options.
+func ReadOptions(options byte) lmr.Talk {
+	return lmr.Talk{Priority: int(options & priorityMask), Emergency: options&optionEmergency != 0, Encrypted: options&optionEncrypted != 0}
+}
+
+// Options is the byte of service options for a talk.
+func Options(talk lmr.Talk) byte {
+	options := byte(usualPriority)
+	if talk.Priority > 0 {
+		options = byte(min(talk.Priority, priorityMask))
+	}
+	if talk.Emergency {
+		options |= optionEmergency
+	}
+	if talk.Encrypted {
+		options |= optionEncrypted
+	}
+	return options
+}
+
 // talk reads a group word.
 func (lc linkControl) talk() lmr.Talk {
-	return lmr.Talk{
-		Talkgroup: uint32(binary.BigEndian.Uint16(lc[4:])),
-		Talker:    uint24(lc[6:]),
-		Priority:  int(lc[2] & priorityMask),
-		Emergency: lc[2]&optionEmergency != 0,
-		Encrypted: lc[2]&optionEncrypted != 0,
-	}
+	talk := ReadOptions(lc[2])
+	talk.Talkgroup, talk.Talker = uint32(binary.BigEndian.Uint16(lc[4:])), uint24(lc[6:])
+	return talk
 }
 
 func groupVoice(talk lmr.Talk) (lc linkControl) {
-	lc[2] = usualPriority
-	if talk.Priority > 0 {
-		lc[2] = byte(min(talk.Priority, priorityMask))
-	}
-	if talk.Emergency {
-		lc[2] |= optionEmergency
-	}
-	if talk.Encrypted {
-		lc[2] |= optionEncrypted
-	}
+	lc[2] = Options(talk)
 	if talk.Talker == 0 {
 		talk.Talker = Console
 	}

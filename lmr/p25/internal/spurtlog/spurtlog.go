@@ -57,7 +57,9 @@ type Spurt struct {
 	Encrypted bool    `json:"encrypted"`
 	Priority  int     `json:"priority"`
 	Codec     string  `json:"codec,omitempty"`
-	Alias     string  `json:"alias,omitempty"`
+	// Unit is the talker with its WACN and system, where the interface carries them.
+	Unit    string `json:"unit,omitempty"`
+	Console bool   `json:"console,omitempty"`
 	// Ended is false when the protocol's own ending never came.
 	Ended    bool      `json:"ended"`
 	Position *position `json:"position,omitempty"`
@@ -99,9 +101,14 @@ func (l *Leg) Receive(message lmr.Message) {
 	}
 }
 
+// Name gives the full identity of the talker that has been reported.
+func (l *Leg) Name(unit fmt.Stringer, console bool) {
+	l.spurt.Unit, l.spurt.Console = unit.String(), console
+}
+
 func (l *Leg) describe(talk lmr.Talk) {
 	s := &l.spurt
-	s.Talker, s.Group, s.Priority, s.Alias = talk.Talker, talk.Talkgroup, talk.Priority, talk.Alias
+	s.Talker, s.Group, s.Priority = talk.Talker, talk.Talkgroup, talk.Priority
 	s.Emergency, s.Encrypted = s.Emergency || talk.Emergency, s.Encrypted || talk.Encrypted
 }
 

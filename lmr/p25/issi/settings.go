@@ -1,0 +1,174 @@
+// Package issi links to P25 trunked systems and consoles over the Inter-RF Subsystem Interface, with many talkgroups on
+// one link. The gateway is either a serving system, whose talkers ask a far home for the floor, or the groups' home.
+package issi
+
+import (
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"time"
+
+	"crosspatch/lmr"
+	"crosspatch/lmr/internal/udplink"
+	"crosspatch/lmr/p25/issi/internal/wire"
+)
+
+const (
+	roleServing = "serving"
+	roleHome    = "home"
+
+	// mostLegs bounds the sockets of a link, which has one for each talkgroup at each peer.
+	mostLegs = 2000
+	nameCure = "write RFSS, system and WACN in hexadecimal, like 02.ad5.bee07"
+)
+
+// Settings are the site-file keys of an ISSI link.
+type Settings struct {
+	// Role is "serving" to join the groups of a far home, or "home" to own them.
+	Role string `yaml:"role"`
+	// RFSS is the gateway's own name, such as 02.ad5.bee07. The groups have the system and WACN of their home.
+	RFSS string `yaml:"rfss"`
+	// Listen is the local SIP address, on UDP.
+	Listen string `yaml:"listen"`
+	// Peers are the only systems admitted. A serving link has one, its home.
+	Peers []Peer `yaml:"peers"`
+	// VoicePort is the first local RTP port, of one even port for each talkgroup at each peer, or 0 for any free ones.
+	VoicePort int `yaml:"voice_port"`
+	// Heartbeat is the time between checks of each peer and each call, in whole seconds.
+	Heartbeat time.Duration `yaml:"heartbeat"`
+	// Refresh is the longest time between a serving link's registrations of a group.
+	Refresh time.Duration `yaml:"refresh"`
+	// CallHang is how long a call is kept after its last talk spurt.
+	CallHang time.Duration `yaml:"call_hang"`
+	// Console sends talkers as the console positions of a CSSI.
+	Console bool `yaml:"console"`
+
+	talkgroups []uint32
+}
+
+// Peer is another subsystem.
+type Peer struct {
+	RFSS string `yaml:"rfss"`
+	// Address is where it takes SIP.
+	Address string `yaml:"address"`
+}
+
+// NewSettings returns the defaults.
+func NewSettings() *Settings {
+	return &Settings{Role: roleServing, Heartbeat: 5 * time.Second, Refresh: 30 * time.Second, CallHang: 30 * time.Second}
+}
+
+// UseTalkgroups implements [lmr.TalkgroupUser].
+func (s *Settings) UseTalkgroups(talkgroups []uint32) {
+	s.talkgroups = slices.Compact(slices.Sorted(slices.Values(talkgroups)))
+}
+
+type problems []lmr.SettingError
+
+func (p *problems) check(ok bool, key, problem, cure string) {
+	if !ok {
+		*p = append(*p, lmr.SettingError{Key: key, Problem: problem, Cure: cure})
+	}
+}
+
+// Validate implements [lmr.Settings].
+func (s *Settings) Validate() []lmr.SettingError {
+	p := problems(udplink.AddressRule{Key: "listen", Example: "0.0.0.0:5062", Local: true}.Check(s.Listen))
+	p.check(s.Role == roleServing || s.Role == roleHome, "role", fmt.Sprintf("%q is not a role", s.Role),
+		"use serving to join another system's groups, or home to own them")
+	s.validateNames(&p)
+	legs := len(s.talkgroups) * len(s.Peers)
+	p.check(legs <= mostLegs, "peers", fmt.Sprintf("%d talkgroups at %d peers need too many ports", len(s.talkgroups), len(s.Peers)),
+		fmt.Sprintf("split the link, so that each needs at most %d", mostLegs))
+	p.check(s.VoicePort >= 0 && s.VoicePort%2 == 0 && s.VoicePort+2*legs <= 1<<16, "voice_port",
+		fmt.Sprintf("%d cannot be the first of %d even ports", s.VoicePort, legs), "use an even port with room above it, or leave it out for any free ones")
+	p.check(s.Heartbeat >= time.Second && s.Heartbeat <= 255*time.Second && s.Heartbeat%time.Second == 0, "heartbeat",
+		fmt.Sprintf("the ISSI cannot announce a heartbeat every %s", s.Heartbeat), "use whole seconds from 1s to 255s")
+	p.check(s.Refresh >= time.Second && s.Refresh <= 12*time.Hour, "refresh", fmt.Sprintf("%s is out of range", s.Refresh), "use 1s to 12h")
+	p.check(s.CallHang >= time.Second && s.CallHang <= time.Hour, "call_hang", fmt.Sprintf("%s is out of range", s.CallHang), "use 1s to 1h")
+	return p
+}
+
+func (s *Settings) validateNames(p *problems) {
+	own, ok := wire.ParseRFSS(s.RFSS)
+	p.check(ok, "rfss", fmt.Sprintf("%q is not the name of a subsystem", s.RFSS), nameCure)
+	p.check(len(s.Peers) > 0, "peers", "it is missing", "write it like peers: [{rfss: 01.ad5.bee07, address: 192.0.2.10:5060}]")
+	p.check(len(s.Peers) <= 1 || s.Role != roleServing, "peers", "a serving link has one peer, its home", "give each home a link of its own")
+	taken := map[wire.RFSS]bool{own: ok}
+	for _, peer := range s.Peers {
+		name, ok := wire.ParseRFSS(peer.RFSS)
+		p.check(ok, "peers", fmt.Sprintf("%q is not the name of a subsystem", peer.RFSS), nameCure)
+		p.check(!ok || !taken[name], "peers", fmt.Sprintf("two subsystems are named %s", peer.RFSS), "give the gateway and each peer a name of its own")
+		taken[name] = ok
+		*p = append(*p, udplink.AddressRule{Key: "peers", Example: "address: 192.0.2.10:5060"}.Check(peer.Address)...)
+	}
+}
+
+// Traits implements [lmr.Settings].
+func (s *Settings) Traits() lmr.Traits {
+	return lmr.Traits{
+		System: lmr.P25, Codec: lmr.IMBE, Talkgroups: true, Concurrent: true, TalkerIDs: true, Emergency: true, Ciphertext: true,
+		Arbitrates: s.Role != roleHome, Obeys: s.Role == roleHome,
+	}
+}
+
+// Open implements [lmr.Settings].
+func (s *Settings) Open(receiver lmr.Receiver) (lmr.Link, error) {
+	if problems := s.Validate(); len(problems) > 0 {
+		return nil, problems[0]
+	}
+	if len(s.talkgroups) == 0 || s.talkgroups[len(s.talkgroups)-1] > 0xFFFF {
+		return nil, lmr.SettingError{Key: "talkgroups", Problem: "the link needs talkgroups of 16 bits", Cure: "write it like talkgroups: {4321: fire1}"}
+	}
+	listen, err := udplink.Resolve("listen", s.Listen, netip.Addr{})
+	if err != nil {
+		return nil, err
+	}
+	c := config{Settings: *s, seed: rand.Uint64()}
+	for _, peer := range s.Peers {
+		address, err := udplink.Resolve("peers", peer.Address, listen.Addr())
+		if err != nil {
+			return nil, err
+		}
+		local := listen.Addr()
+		if local.IsUnspecified() {
+			local = udplink.LocalFor(address)
+		}
+		if local.IsUnspecified() {
+			return nil, lmr.SettingError{Key: "listen", Problem: "there is no route to " + peer.Address, Cure: "give the address that peers reach, not 0.0.0.0"}
+		}
+		c.routes = append(c.routes, route{local, address})
+	}
+	sockets, err := s.listen(listen)
+	if err != nil {
+		return nil, err
+	}
+	for _, socket := range sockets[1:] {
+		c.voicePorts = append(c.voicePorts, socket.Port())
+	}
+	return udplink.Run(s.Traits(), receiver, func(out udplink.Output) udplink.Machine { return newMachine(c, out) }, sockets...), nil
+}
+
+// listen opens the SIP socket and then one for each leg.
+func (s *Settings) listen(address netip.AddrPort) (sockets []*udplink.Socket, err error) {
+	key, marking := "listen", udplink.Control
+	for leg := range 1 + len(s.talkgroups)*len(s.Peers) {
+		socket, err := udplink.Listen(key, address, marking)
+		if err != nil {
+			for _, socket := range sockets {
+				if closeErr := socket.Close(); closeErr != nil {
+					err = errors.Join(err, closeErr)
+				}
+			}
+			return nil, err
+		}
+		sockets = append(sockets, socket)
+		key, marking, address = "voice_port", udplink.Voice, netip.AddrPortFrom(address.Addr(), 0)
+		if s.VoicePort != 0 {
+			address = netip.AddrPortFrom(address.Addr(), uint16(s.VoicePort+2*leg))
+		}
+	}
+	return sockets, nil
+}
