@@ -15,7 +15,6 @@ import (
 	"crosspatch/hwtests/internal/rig"
 	"crosspatch/hwtests/internal/sentences"
 	"crosspatch/lmr"
-	"crosspatch/lmr/analog/rtp"
 	"crosspatch/lmr/sim"
 	"crosspatch/mcptt"
 	"crosspatch/transcode"
@@ -79,7 +78,7 @@ func holdsInOrder(heard, sent [][]byte) bool {
 
 func TestVOXLinkCarriesWholeSentencesEachWay(t *testing.T) {
 	s := newSite(t, "setup_wait: 10s")
-	adapter := must(s.AddLinkWith("roip", "rtp", func(far lmr.Settings) { far.(*rtp.Settings).Keying = "vox" }, "group: fire1", "keying: vox"))(t)
+	adapter := s.link("roip", "rtp", "group: fire1", "keying: vox")
 	s.start()
 	alice, said := s.phone("alice"), sentences.Get("hydrant").Clip
 	check(t, adapter.Talk(s.ctx, sim.Transmission{}, said))

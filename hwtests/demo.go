@@ -12,6 +12,7 @@ import (
 
 	"crosspatch/hwtests/internal/rig"
 	"crosspatch/lmr"
+	"crosspatch/lmr/sim"
 	"crosspatch/mcptt"
 	"crosspatch/transcode"
 )
@@ -32,6 +33,8 @@ const (
 	demoTalkgroup = 4321
 	engine5       = 1234567
 	ladder2       = 7654321
+	rescue4       = 5002
+	rescue4OnP25  = 4005002
 	// sceneLimit is several times what any scene takes.
 	sceneLimit = 20 * time.Second
 )
@@ -85,7 +88,8 @@ type demo struct {
 	*timeline
 	bench                *rig.Bench
 	alice, bob, dispatch demoPhone
-	p25, analog          demoRadio
+	p25, analog, tetra   demoRadio
+	donor                *sim.Donor
 	dir                  string
 	spurts, checks       int
 }
@@ -106,7 +110,7 @@ func (d *demo) setUp(ctx context.Context, log *zap.Logger) (err error) {
 	defer stop()
 	b := d.bench
 	d.alice, d.bob, d.dispatch = demoPhone{name: "Alice", unit: 1001}, demoPhone{name: "Bob", unit: 1002}, demoPhone{name: "Dispatch", unit: 1000}
-	d.p25.name, d.analog.name = "P25 radios", "Analog radios"
+	d.p25.name, d.analog.name, d.tetra.name = "P25 radios", "Analog radios", "TETRA radios"
 	phones := map[string]*demoPhone{"alice": &d.alice, "bob": &d.bob, "dispatch": &d.dispatch}
 
 	b.AddGroup("fire1", "alias: Fire 1")
@@ -120,7 +124,14 @@ func (d *demo) setUp(ctx context.Context, log *zap.Logger) (err error) {
 	b.AddUser("guest", "alias: Guest", "groups: [fire1]")
 	b.AddRadios(lmr.P25, fmt.Sprint("ids: ", engine5), "alias: Engine 5", "agency: County Fire")
 	b.AddRadios(lmr.P25, fmt.Sprint("ids: ", ladder2), "alias: Ladder 2", "agency: County Fire")
-	if d.p25.Radio, err = b.AddLink("p25", "dfsi", fmt.Sprintf("talkgroups: {%d: fire1}", demoTalkgroup)); err != nil {
+	rescue := []string{"alias: Rescue 4", "agency: Airport Fire", "user: sip:rescue4@" + rig.Domain}
+	b.AddRadios(lmr.TETRA, append(rescue, fmt.Sprint("ids: ", rescue4))...)
+	b.AddRadios(lmr.P25, append(rescue, fmt.Sprint("ids: ", rescue4OnP25))...)
+	talkgroups := fmt.Sprintf("talkgroups: {%d: fire1}", demoTalkgroup)
+	if d.p25.Radio, err = b.AddLink("p25", "dfsi", talkgroups, "send_location: true"); err != nil {
+		return err
+	}
+	if d.tetra.Radio, err = b.AddLinkWith("tetra", "pei", func(far lmr.Settings) { d.donor = far.(*sim.Donor) }, talkgroups); err != nil {
 		return err
 	}
 	if d.analog.Radio, err = b.AddLink("analog", "usrp", "alias: Analog channel", "group: fire1"); err != nil {
@@ -146,8 +157,8 @@ func (d *demo) introduce(options DemoOptions) {
 		codec = "G.711"
 		fmt.Fprintf(options.Out, "%v\nUntil then, the phones use G.711.\n\n", err)
 	}
-	fmt.Fprintf(options.Out, "One group, Fire 1, joins three phones (%s), a P25 base station (DFSI, IMBE) and an analog\n", codec)
-	fmt.Fprintf(options.Out, "channel (USRP). All are simulated, and talk to the gateway over loopback sockets.\n")
+	fmt.Fprintf(options.Out, "One group, Fire 1, joins three phones (%s), a P25 base station (DFSI, IMBE), an analog channel\n", codec)
+	fmt.Fprintf(options.Out, "(USRP) and a TETRA donor radio (PEI). All are simulated, on loopback sockets and a pseudo-terminal.\n")
 	fmt.Fprintf(options.Out, "STOI compares what was heard with what was said: 1 is a perfect copy.\n")
 	if !options.Once {
 		fmt.Fprintf(options.Out, "\nMetrics:  http://%s/metrics\nJoin in:  crosspatch client --server %s --user guest --password %s\nStop with Ctrl-C.\n",
@@ -155,7 +166,7 @@ func (d *demo) introduce(options DemoOptions) {
 	}
 }
 
-// showScreen leaves out what every phone would repeat: only Alice's shows talkers, and only the dispatcher's emergencies.
+// showScreen leaves out what every phone would repeat: only Alice's shows talkers and alerts, and Bob's no emergencies.
 func (d *demo) showScreen(ctx context.Context, p demoPhone, notices *rig.Cursor[mcptt.Notice]) {
 	for {
 		notice, err := notices.Next(ctx)
@@ -168,6 +179,8 @@ func (d *demo) showScreen(ctx context.Context, p demoPhone, notices *rig.Cursor[
 			shown = n.Kind != mcptt.FloorIdle && (n.Kind != mcptt.FloorTaken || p == d.alice)
 		case mcptt.Emergency:
 			shown = p != d.bob
+		case mcptt.Alert:
+			shown = p == d.alice && n.From.Alias == "Rescue 4"
 		case mcptt.Invite:
 			shown = true
 		}
@@ -182,6 +195,7 @@ func (d *demo) reset(ctx context.Context) {
 	quiet, stop := context.WithTimeout(ctx, 5*time.Second)
 	defer stop()
 	_ = d.dispatch.CancelEmergency(quiet, demoGroup) // there may be none
+	_ = d.dispatch.CancelAlert(quiet, demoGroup, "sip:rescue4@"+rig.Domain)
 	var draining sync.WaitGroup
 	for _, l := range d.listeners() {
 		draining.Go(func() {

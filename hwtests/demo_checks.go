@@ -10,6 +10,7 @@ import (
 
 	"crosspatch/hwtests/internal/rig"
 	"crosspatch/hwtests/internal/sentences"
+	"crosspatch/lmr"
 	"crosspatch/transcode/measure"
 )
 
@@ -46,7 +47,7 @@ type listener struct {
 }
 
 func (d *demo) listeners() []listener {
-	return []listener{d.p25.listener(), d.analog.listener(), d.alice.listener(), d.bob.listener(), d.dispatch.listener()}
+	return []listener{d.p25.listener(), d.analog.listener(), d.tetra.listener(), d.alice.listener(), d.bob.listener(), d.dispatch.listener()}
 }
 
 func (p demoPhone) listener() listener {
@@ -65,7 +66,9 @@ func (r demoRadio) listener() listener {
 	return listener{r.name, func(ctx context.Context) (heard, error) {
 		h, err := r.Hear(ctx)
 		return heard{h.Hearing, describeTalk(h), func(said spoken) error {
-			if r.Traits().Talkgroups && (h.Talkgroup != demoTalkgroup || (said.unit != 0 && h.Talker != said.unit) || h.Emergency != said.emergency) {
+			// TETRA radios see the donor, whoever talks through it.
+			wrongTalker := said.unit != 0 && h.Talker != said.unit && r.Traits().System == lmr.P25
+			if r.Traits().Talkgroups && (h.Talkgroup != demoTalkgroup || wrongTalker || h.Emergency != said.emergency) {
 				return fmt.Errorf("showed %s, not unit %d with emergency %t", describeTalk(h), said.unit, said.emergency)
 			}
 			return nil

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -26,6 +27,7 @@ func (d *demo) play(ctx context.Context) error {
 		{"A second talker is queued, then granted", d.secondTalkerQueues},
 		{"A radio's emergency pre-empts the talker", d.emergencyPreempts},
 		{"The dispatcher answers, and cancels it", d.dispatcherCancels},
+		{"A TETRA radio's emergency and position reach the phones and P25", d.tetraAlarm},
 	} {
 		d.heading(fmt.Sprintf("%d. %s", i+1, scene.title))
 		limited, stop := context.WithTimeout(ctx, sceneLimit)
@@ -169,5 +171,48 @@ func (d *demo) dispatcherCancels(ctx context.Context) error {
 		return fmt.Errorf("%s was not told of the cancellation: %w", d.alice.name, err)
 	}
 	d.checks++
-	return errors.Join(d.checkTone(ctx, d.p25, "all-clear"), d.checkTone(ctx, d.analog, "all-clear"))
+	return d.allClear(ctx)
+}
+
+func (d *demo) allClear(ctx context.Context) error {
+	return errors.Join(d.checkTone(ctx, d.p25, "all-clear"), d.checkTone(ctx, d.analog, "all-clear"), d.checkTone(ctx, d.tetra, "all-clear"))
+}
+
+func (d *demo) tetraAlarm(ctx context.Context) error {
+	for len(d.p25.Messages()) > 0 {
+		<-d.p25.Messages() // positions from earlier scenes
+	}
+	told, where := d.alice.Notices(), lmr.Location{Unit: rescue4, Latitude: 39.8561, Longitude: -104.6737}
+	near := func(latitude, longitude float64) bool {
+		return math.Hypot(latitude-where.Latitude, longitude-where.Longitude) < 0.0002
+	}
+	d.say("Rescue 4", "presses the emergency button, and says nothing")
+	if err := d.donor.AlarmAt(where); err != nil {
+		return err
+	}
+	alert, err := rig.Await(ctx, told, func(n mcptt.Alert) bool {
+		return n.Active && n.From.Alias == "Rescue 4" && n.From.Location != nil && near(n.From.Location.Latitude, n.From.Location.Longitude)
+	})
+	if err != nil {
+		return fmt.Errorf("%s was not told who and where: %w", d.alice.name, err)
+	}
+	d.spurts++
+	tone, _, err := d.record(ctx, d.p25.listener(), "emergency tone")
+	if err != nil {
+		return err
+	}
+	shown, err := rig.AwaitSignal[lmr.Location](ctx, d.p25.Radio)
+	if err = errors.Join(err, tone.agrees(spoken{unit: rescue4OnP25, emergency: true})); err != nil || !near(shown.Latitude, shown.Longitude) {
+		return errors.Join(fmt.Errorf("%s were not told who and where", d.p25.name), err)
+	}
+	d.say(d.p25.name, "heard the emergency tone (%s), from %.4f, %.4f", tone.shows, shown.Latitude, shown.Longitude)
+	d.checks += 2
+	if err := d.checkTone(ctx, d.analog, "emergency"); err != nil {
+		return err
+	}
+	d.say(d.dispatch.name, "cancels the alert")
+	if err := d.dispatch.CancelAlert(ctx, demoGroup, alert.From.ID); err != nil {
+		return err
+	}
+	return d.allClear(ctx)
 }

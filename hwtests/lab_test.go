@@ -10,7 +10,9 @@ import (
 	"testing"
 	"time"
 
+	"crosspatch/gateway"
 	"crosspatch/hwtests/internal/rig"
+	"crosspatch/lmr"
 	"crosspatch/mcptt"
 	"crosspatch/transcode"
 	"crosspatch/transcode/measure"
@@ -19,11 +21,15 @@ import (
 // These tests run the binary on configs/lab.yaml as it stands. Its ports are fixed, so they take turns.
 
 func startLab(t *testing.T) (*site, *process) {
-	gateway := launch(t, crosspatch(t, "run", "--config", "../configs/lab.yaml", "--data", t.TempDir()))
-	gateway.await(t, `"serving"`)
+	running := launch(t, crosspatch(t, "run", "--config", "../configs/lab.yaml", "--data", t.TempDir()))
+	running.await(t, `"serving"`)
 	s := emptySite(t)
 	s.SIP, s.Password, s.http = netip.MustParseAddrPort("127.0.0.1:5060"), "test", "127.0.0.1:8080"
-	return s, gateway
+	return s, running
+}
+
+func facingLab(t *testing.T, link int) lmr.Settings {
+	return must(rig.Facing(must(gateway.LoadSite("../configs/lab.yaml"))(t).Links()[link].Settings, nil))(t)
 }
 
 func from(all []datagram, keep func(datagram) bool) []datagram {
@@ -46,8 +52,8 @@ func share(clip rig.Clip, hertz float64) float64 {
 
 func TestLabTakesTheThirdPartyClientsGroupCall(t *testing.T) {
 	needAMRWB(t)
-	s, gateway := startLab(t)
-	analog := must(rig.NewRadio(must(rig.FarEnd("usrp", "127.0.0.1:32001", "127.0.0.1:34001"))(t)))(t)
+	s, running := startLab(t)
+	analog := must(rig.NewRadio(facingLab(t, 1)))(t)
 	defer func() { _ = analog.Close() }()
 	bob, alice := s.phone("bob"), newPeer(t, s.SIP, "alice")
 	alice.signIn("test")
@@ -80,13 +86,13 @@ func TestLabTakesTheThirdPartyClientsGroupCall(t *testing.T) {
 	leave := alice.recorded("mcop-prearranged-6-register")
 	alice.expect(alice.authorised(leave, alice.expect(leave, "401"), "test"), "200")
 	alice.expect(invite, "401")
-	gateway.await(t, `"msg":"talker","call":1,"group":"sip:fire1@example.org","talker":"sip:mcptt-alice@example.org"`)
+	running.await(t, `"msg":"talker","call":1,"group":"sip:fire1@example.org","talker":"sip:mcptt-alice@example.org"`)
 }
 
 func TestLabTakesTheThirdPartyClientsEmergencyCall(t *testing.T) {
 	needAMRWB(t)
 	s, _ := startLab(t)
-	station := must(rig.NewRadio(must(rig.FarEnd("dfsi", "127.0.0.1:50006", ""))(t)))(t)
+	station := must(rig.NewRadio(facingLab(t, 0)))(t)
 	defer func() { _ = station.Close() }()
 	check(t, station.WaitUp(s.ctx))
 	bob, alice := s.phone("bob"), newPeer(t, s.SIP, "alice")

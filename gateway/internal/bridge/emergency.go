@@ -75,7 +75,7 @@ func (c *channel) signalAlarm(from mcptt.Party, cancelled bool) {
 	l := c.link
 	var commands []lmr.Message
 	if l.traits.Alarm {
-		commands = append(commands, lmr.Alarm{Unit: l.unitOf(from), Talkgroup: c.talkgroup, Cancelled: cancelled})
+		commands = append(commands, lmr.Alarm{Unit: l.senderOf(from), Talkgroup: c.talkgroup, Cancelled: cancelled})
 	}
 	if l.traits.Text {
 		text := "EMERGENCY: " + from.Alias
@@ -84,7 +84,7 @@ func (c *channel) signalAlarm(from mcptt.Party, cancelled bool) {
 		} else if from.Location != nil {
 			text += fmt.Sprintf(" at %.5f, %.5f", from.Location.Latitude, from.Location.Longitude)
 		}
-		commands = append(commands, lmr.Text{Envelope: lmr.Envelope{From: l.unitOf(from), To: c.talkgroup, ToGroup: true}, Text: text})
+		commands = append(commands, lmr.Text{Envelope: lmr.Envelope{From: l.senderOf(from), To: c.talkgroup, ToGroup: true}, Text: text})
 	}
 	for _, command := range commands {
 		l.bridge.signals.sent(l, command)

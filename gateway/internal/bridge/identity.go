@@ -1,6 +1,8 @@
 package bridge
 
 import (
+	"cmp"
+
 	"crosspatch/lmr"
 	"crosspatch/mcptt"
 )
@@ -37,6 +39,16 @@ func (l *link) unitOf(user mcptt.Party) uint32 {
 		return id
 	}
 	return l.GatewayID
+}
+
+// senderOf is the ID under which a user's signalling is sent. MDC-1200 has 16 bits, and no way to leave it out.
+func (l *link) senderOf(user mcptt.Party) uint32 {
+	const highestMDC = 0xDEEE
+	unit := l.unitOf(user)
+	if l.traits.System == lmr.Analog && (unit == 0 || unit > 0xFFFF) {
+		return cmp.Or(l.GatewayID, highestMDC)
+	}
+	return unit
 }
 
 // reaches reports whether the link could address a user's radio.

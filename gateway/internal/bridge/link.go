@@ -7,6 +7,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"crosspatch/gateway/internal/monitor"
 	"crosspatch/lmr"
 	"crosspatch/mcptt"
 )
@@ -118,6 +119,9 @@ func (l *link) Receive(message lmr.Message) {
 		l.up = m.Up
 		l.bridge.monitor.LinkHealth(l.Name, m.Up, m.Detail)
 	case lmr.Discard:
+		if m.Reason == lmr.TimedOut {
+			l.bridge.monitor.Report(l.Name, monitor.TransmitTimeout, m.Detail)
+		}
 		l.discard(string(m.Reason))
 		l.log.Debug("input dropped", zap.String("reason", string(m.Reason)), zap.String("detail", m.Detail))
 	}

@@ -30,7 +30,7 @@ func (l *link) sendMessage(m mcptt.Message) {
 		return
 	}
 	l.lastRef++
-	envelope := lmr.Envelope{From: l.unitOf(m.From), ToGroup: m.ToGroup, Ref: l.lastRef}
+	envelope := lmr.Envelope{From: l.senderOf(m.From), ToGroup: m.ToGroup, Ref: l.lastRef}
 	if m.ToGroup {
 		envelope.To, _ = l.Talkgroups.Talkgroup(m.To)
 	} else {

@@ -34,7 +34,7 @@ type transmitter struct {
 
 	current *transmission
 	keyed   bool
-	since   time.Time // when it keyed
+	since   time.Time // when the current transmission began, or the last one ended
 	unkeyAt time.Time // set during the tail
 	unkeyed time.Time
 	frame   []byte
@@ -48,15 +48,30 @@ func (t *transmitter) run(ctx context.Context) {
 	silence := transcode.Codec(t.link.traits.Codec).Silence()
 	t.work(ctx, func(now time.Time) time.Time {
 		for {
+			draining := t.draining(now)
 			t.link.mu.Lock()
+			if t.keyed && t.current == nil && !draining {
+				t.keyed, t.unkeyed = false, now
+			}
 			message, frame, next := t.step(now, silence)
 			t.link.mu.Unlock()
+			if draining {
+				next = sooner(next, now.Add(20*time.Millisecond))
+			}
 			if message == nil && frame.Codec == "" {
 				return next
 			}
 			t.command(message, frame)
 		}
 	})
+}
+
+// draining reports whether a wired link still holds PTT for the last of its audio, after which its deaf time begins.
+// It reads only what this goroutine writes.
+func (t *transmitter) draining(now time.Time) bool {
+	const longest = 2 * time.Second
+	hardware, wired := t.link.radio.(lmr.Inspector)
+	return wired && t.keyed && t.current == nil && now.Sub(t.since) < longest && hardware.Inspect().PTT.Lit
 }
 
 // step returns one thing to send, or else when to ask again.
@@ -157,7 +172,7 @@ func (t *transmitter) key(now time.Time, x *transmission) lmr.Message {
 
 func (t *transmitter) unkey(now time.Time) lmr.Message {
 	x := t.current
-	t.current, t.keyed, t.unkeyed = nil, false, now
+	t.current, t.since = nil, now
 	x.channel.echoes.change(x.sent, func(s *sent) { s.end = now })
 	return lmr.TalkEnd{Talkgroup: x.talk.Talkgroup}
 }

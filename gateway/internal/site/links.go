@@ -51,7 +51,7 @@ const analogDeafTime = 250 * time.Millisecond
 
 func (r *reader) readLinks(nodes []*node, priorities map[lmr.System]mapping.Priorities, statuses map[uint16]string) {
 	taken := map[string]int{}
-	listening := []Listener{r.site.SIP}
+	listening := []claimedPort{{r.site.SIP.Address, r.site.SIP.Problem("listen", "", "").Line}}
 	for _, n := range nodes {
 		radio := r.kindOf(n)
 		if radio == nil {
@@ -67,7 +67,9 @@ func (r *reader) readLinks(nodes []*node, priorities map[lmr.System]mapping.Prio
 		for _, mistake := range radio.Validate() {
 			r.key(l.Place, mistake.Key, mistake.Key+": "+mistake.Problem, mistake.Cure)
 		}
-		listening = r.claimPort(l.Place, n.find("listen"), listening)
+		for _, key := range []string{"listen", "audio_listen"} {
+			listening = r.claimPort(l.Place, key, n.find(key), listening)
+		}
 		r.suitTraits(&l, traits)
 		settings := l.settings(radio)
 		settings.Priorities, settings.Talkgroups = priorities[traits.System], talkgroups
@@ -128,8 +130,13 @@ func (r *reader) kindOf(n *node) lmr.Settings {
 	return nil
 }
 
+type claimedPort struct {
+	address netip.AddrPort
+	line    int
+}
+
 // claimPort finds two listeners in the file that could not both start.
-func (r *reader) claimPort(place Place, listen *node, others []Listener) []Listener {
+func (r *reader) claimPort(place Place, key string, listen *node, others []claimedPort) []claimedPort {
 	if listen == nil {
 		return others
 	}
@@ -137,10 +144,10 @@ func (r *reader) claimPort(place Place, listen *node, others []Listener) []Liste
 	if err != nil || address.Port() == 0 {
 		return others
 	}
-	if i := slices.IndexFunc(others, func(other Listener) bool { return clash(other.Address, address) }); i >= 0 {
-		r.key(place, "listen", fmt.Sprintf("port %d is already used on line %d", address.Port(), others[i].Problem("listen", "", "").Line), "give each its own port")
+	if i := slices.IndexFunc(others, func(other claimedPort) bool { return clash(other.address, address) }); i >= 0 {
+		r.key(place, key, fmt.Sprintf("port %d is already used on line %d", address.Port(), others[i].line), "give each its own port")
 	}
-	return append(others, Listener{place, address})
+	return append(others, claimedPort{address, listen.line})
 }
 
 func (l linkSection) settings(radio lmr.Settings) bridge.Settings {

@@ -7,6 +7,8 @@ import (
 	mathrand "math/rand/v2"
 	"net"
 	"net/netip"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -15,9 +17,6 @@ import (
 
 	"crosspatch/gateway"
 	"crosspatch/lmr"
-	"crosspatch/lmr/analog/rtp"
-	"crosspatch/lmr/analog/usrp"
-	"crosspatch/lmr/p25/dfsi"
 	"crosspatch/mcptt/client"
 	"crosspatch/transcode"
 )
@@ -36,6 +35,7 @@ type Bench struct {
 	groups, users, radios, links []string
 	farEnds                      []Radio
 	phones                       []*Phone
+	devices                      string // the folder of the simulators' pseudo-terminals
 }
 
 // NewBench returns an empty site.
@@ -63,20 +63,30 @@ func item(first string, keys []string) string {
 	return "  - {" + strings.Join(append([]string{first}, keys...), ", ") + "}\n"
 }
 
-// AddLink adds a link, and opens a simulator as its far end. The kinds are those of [FarEnd].
-func (b *Bench) AddLink(name, kind string, keys ...string) (Radio, error) {
-	return b.AddLinkWith(name, kind, func(lmr.Settings) {}, keys...)
+// AddLink adds a link on groups already added, and opens one of [FarEnds] to face it.
+func (b *Bench) AddLink(name, farEnd string, keys ...string) (Radio, error) {
+	return b.AddLinkWith(name, farEnd, func(lmr.Settings) {}, keys...)
 }
 
-// AddLinkWith lets the far end's settings be changed before it opens.
-func (b *Bench) AddLinkWith(name, kind string, change func(lmr.Settings), keys ...string) (Radio, error) {
-	ours, theirs := FreeAddress().String(), FreeAddress().String()
-	wiring := fmt.Sprintf("name: %s, kind: %s, listen: %q, remote: %q", name, kind, ours, theirs)
-	if kind == "console" {
-		wiring = fmt.Sprintf("name: %s, kind: dfsi, role: station, listen: %q", name, ours)
+// AddLinkWith lets the far end's settings be kept, or changed before it opens.
+func (b *Bench) AddLinkWith(name, farEnd string, change func(lmr.Settings), keys ...string) (Radio, error) {
+	far, err := FindFarEnd(farEnd)
+	if err != nil {
+		return Radio{}, err
 	}
-	b.links = append(b.links, item(wiring, keys))
-	settings, err := FarEnd(kind, theirs, ours)
+	if b.devices == "" {
+		if b.devices, err = os.MkdirTemp("", "crosspatch-devices"); err != nil {
+			return Radio{}, err
+		}
+	}
+	far.Ours, far.Theirs = FreeAddress().String(), FreeAddress().String()
+	b.AddBareLink(name, append([]string{far.Wiring(filepath.Join(b.devices, name))}, keys...)...)
+	site, err := b.Parse()
+	if err != nil {
+		return Radio{}, err
+	}
+	link := site.Links()[len(b.links)-1]
+	settings, err := Facing(link.Settings, link.Talkgroups)
 	if err != nil {
 		return Radio{}, err
 	}
@@ -88,26 +98,14 @@ func (b *Bench) AddLinkWith(name, kind string, change func(lmr.Settings), keys .
 	return radio, err
 }
 
-// FarEnd gives the settings of a simulator that listens on one address and faces a gateway on another: a P25 base
-// station ("dfsi"), a P25 dispatch console ("console"), or an analog channel ("usrp" or "rtp").
-func FarEnd(kind, listen, gateway string) (lmr.Settings, error) {
-	switch kind {
-	case "dfsi":
-		station := dfsi.NewSettings()
-		station.Role, station.Listen = "station", listen
-		return station, nil
-	case "console":
-		console := dfsi.NewSettings()
-		console.Listen, console.Remote = listen, gateway
-		return console, nil
-	case "usrp":
-		return &usrp.Settings{Listen: listen, Remote: gateway, Metadata: true}, nil
-	case "rtp":
-		adapter := rtp.NewSettings()
-		adapter.Listen, adapter.Remote = listen, gateway
-		return adapter, nil
-	}
-	return nil, fmt.Errorf("there is no simulator for %q; use dfsi, console, usrp or rtp", kind)
+// AddBareLink adds a link with no simulator.
+func (b *Bench) AddBareLink(name string, keys ...string) {
+	b.links = append(b.links, item("name: "+name, keys))
+}
+
+// Parse reads the site as it stands, with listeners on any free ports.
+func (b *Bench) Parse() (*gateway.Site, error) {
+	return gateway.ParseSite("bench.yaml", []byte(b.Site("127.0.0.1:0", "127.0.0.1:0")))
 }
 
 // Site is the site file.
@@ -118,7 +116,7 @@ func (b *Bench) Site(sip, http string) string {
 
 // Start starts the gateway in this process, and waits for its links. log may be nil.
 func (b *Bench) Start(ctx context.Context, log *zap.Logger) error {
-	site, err := gateway.ParseSite("bench.yaml", []byte(b.Site("127.0.0.1:0", "127.0.0.1:0")))
+	site, err := b.Parse()
 	if err != nil {
 		return err
 	}
@@ -163,6 +161,9 @@ func (b *Bench) Close() {
 	}
 	for _, radio := range b.farEnds {
 		_ = radio.Close() // it has nothing to save
+	}
+	if b.devices != "" {
+		_ = os.RemoveAll(b.devices)
 	}
 }
 

@@ -50,6 +50,16 @@ func (r Radio) Hear(ctx context.Context) (RadioHearing, error) {
 // Hear waits for the next spurt to end.
 func (p *Phone) Hear(ctx context.Context) (PhoneHearing, error) { return receive(ctx, p.Heard()) }
 
+// AwaitSignal passes over the signalling that reaches a radio until some of type M does.
+func AwaitSignal[M lmr.Message](ctx context.Context, r Radio) (M, error) {
+	for {
+		message, err := receive(ctx, r.Messages())
+		if m, ok := message.(M); ok || err != nil {
+			return m, err
+		}
+	}
+}
+
 func receive[T any](ctx context.Context, from <-chan T) (heard T, err error) {
 	select {
 	case heard, open := <-from:

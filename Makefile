@@ -1,0 +1,38 @@
+# The Debian packages that each target uses. Without them the demo falls back on G.711, and the tests that need one skip.
+RUN_PACKAGES  := libvo-amrwbenc0 libopencore-amrwb0
+TEST_PACKAGES := $(RUN_PACKAGES) gcc libc6-dev libasound2 libopus0 libspandsp2 python3-numpy python3-scipy sox tshark libxml2-utils \
+	baresip-core gstreamer1.0-tools gstreamer1.0-plugins-good iproute2
+
+LINTER_VERSION := v2.15.0
+LINTER := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/crosspatch/golangci-lint-$(LINTER_VERSION)/golangci-lint
+
+# Go's own installer leaves it off the path.
+export PATH := $(PATH):/usr/local/go/bin
+
+.PHONY: build demo test lint bench go
+
+build: go
+	CGO_ENABLED=0 go build -trimpath -o bin/crosspatch ./cmd/crosspatch
+
+demo: build
+	@sh .ci/need $(RUN_PACKAGES)
+	@bin/crosspatch demo --once --out bin/heard
+
+# The end-to-end tests play speech in real time, so they get the machine to themselves.
+test: go
+	@sh .ci/need $(TEST_PACKAGES)
+	go test -race $$(go list ./... | grep -v '^crosspatch/hwtests')
+	go test -race -parallel 8 ./hwtests/...
+
+lint: go $(LINTER)
+	go vet ./...
+	$(LINTER) run ./...
+
+bench: go
+	go test -run '^$$' -bench . -benchmem ./...
+
+$(LINTER):
+	GOBIN=$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)
+
+go:
+	@command -v go >/dev/null || { echo 'Install Go 1.26 or later: https://go.dev/doc/install' >&2; exit 1; }
