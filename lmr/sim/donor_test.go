@@ -208,15 +208,15 @@ func TestDonorCarriesShortDataEachWay(t *testing.T) {
 	linktest.Equal(t, "alarm", reaching[lmr.Alarm](r), lmr.Alarm{Unit: 5001, Talkgroup: 8})
 }
 
-// callEachWay makes an individual call from radio 5002, and one to it.
-func callEachWay(r tetraRig, frames [][]byte) {
-	private := lmr.Individual(5002)
+func TestDonorCarriesIndividualCallsEachWay(t *testing.T) {
+	near, donor := donorPair(t)
+	r, private, frames := connectTETRA(t, near, donor), lmr.Individual(5002), scale()[:5]
 	r.radioSends(lmr.Ring{Radio: 5002, Priority: 3})
-	linktest.Equal(r.t, "ring", reported[lmr.Ring](r, 1)[0], lmr.Ring{Radio: 5002, Priority: 3})
+	linktest.Equal(t, "ring", reported[lmr.Ring](r, 1)[0], lmr.Ring{Radio: 5002, Priority: 3})
 	r.send(lmr.Answer{Radio: 5002})
 	reaching[lmr.Answer](r)
-	linktest.Must(r.t, r.radio.Transmit(r.t.Context(), sim.Transmission{Talk: lmr.Talk{Talkgroup: private, Talker: 5002}, Frames: frames}))
-	linktest.Equal(r.t, "talk", r.Await(1)[0].Talk, lmr.Talk{Talkgroup: private, Talker: 5002, Priority: 3})
+	linktest.Must(t, r.radio.Transmit(t.Context(), sim.Transmission{Talk: lmr.Talk{Talkgroup: private, Talker: 5002}, Frames: frames}))
+	linktest.Equal(t, "talk", r.Await(1)[0].Talk, lmr.Talk{Talkgroup: private, Talker: 5002, Priority: 3})
 	r.radioSends(lmr.HangUp{Radio: 5002})
 	reported[lmr.HangUp](r, 1)
 
@@ -227,13 +227,8 @@ func callEachWay(r tetraRig, frames [][]byte) {
 	r.awaitVerdicts(lmr.Granted)
 	r.speak(private, frames)
 	r.send(lmr.HangUp{Radio: 5002})
-	linktest.Equal(r.t, "talkgroup", r.heard().Talk.Talkgroup, private)
+	linktest.Equal(t, "talkgroup", r.heard().Talk.Talkgroup, private)
 	reaching[lmr.HangUp](r)
-}
-
-func TestDonorCarriesIndividualCallsEachWay(t *testing.T) {
-	near, donor := donorPair(t)
-	callEachWay(connectTETRA(t, near, donor), scale()[:5])
 }
 
 func TestDonorIsUnkeyedAfterAnUnpluggingAndOnClose(t *testing.T) {

@@ -8,12 +8,14 @@ import (
 	"crosspatch/lmr/p25/dfsi"
 	"crosspatch/lmr/p25/issi"
 	"crosspatch/lmr/p25/v24"
+	"crosspatch/lmr/tetra/brew"
 	"crosspatch/lmr/tetra/pei"
 )
 
 // kinds are the kinds of link. A new protocol needs its line here, and nothing else in the gateway.
 var kinds = map[string]func() lmr.Settings{
 	"analog": func() lmr.Settings { return wired.NewSettings() },
+	"brew":   func() lmr.Settings { return brew.NewSettings() },
 	"dfsi":   func() lmr.Settings { return dfsi.NewSettings() },
 	"issi":   func() lmr.Settings { return issi.NewSettings() },
 	"pei":    func() lmr.Settings { return pei.NewSettings() },
