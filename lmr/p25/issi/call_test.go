@@ -185,3 +185,25 @@ func TestValidateNamesTheKey(t *testing.T) {
 		linktest.Equal(t, "keys", strings.Join(linktest.Blamed(t, s), " "), keys)
 	}
 }
+
+func TestFiftyTalkgroupsHoldTheFloorTogether(t *testing.T) {
+	var talkgroups []uint32
+	for i := range uint32(50) {
+		talkgroups = append(talkgroups, 100+i)
+	}
+	n, home, serving := trunked(t, 1, func(s *Settings) { s.UseTalkgroups(talkgroups) })
+	for _, talkgroup := range talkgroups {
+		serving[0].command(lmr.TalkStart{Talk: lmr.Talk{Talkgroup: talkgroup, Talker: talkgroup}})
+	}
+	speech := imbe(200)
+	for i := range uint32(18) {
+		for _, talkgroup := range talkgroups {
+			linktest.Must(t, serving[0].machine.Frame(n.now, lmr.Frame{Talkgroup: talkgroup, Data: speech[talkgroup+i]}))
+		}
+		n.advance(20 * time.Millisecond)
+	}
+	for _, talkgroup := range talkgroups {
+		spurt := home.on(talkgroup).Expect(1)[0]
+		linktest.Equal(t, "talker, speech and ending", []any{spurt.Talk.Talker, spurt.Data(), spurt.Ended}, []any{talkgroup, speech[talkgroup:][:18], false})
+	}
+}

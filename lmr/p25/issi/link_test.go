@@ -155,3 +155,16 @@ func TestPortInUseNamesItsKeyAndFreesTheRest(t *testing.T) {
 	linktest.Must(t, taken.Conn.Close())
 	linktest.Open(t, settings)
 }
+
+func TestVoicePortsAreEven(t *testing.T) {
+	settings, _ := facing(t, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16)
+	sockets, err := settings.listen(linktest.FreeAddress(t))
+	linktest.Must(t, err)
+	linktest.Equal(t, "sockets", len(sockets), 17)
+	for i, socket := range sockets {
+		if i > 0 && socket.Port()%2 != 0 {
+			t.Errorf("port %d is odd", socket.Port())
+		}
+		linktest.Must(t, socket.Close())
+	}
+}

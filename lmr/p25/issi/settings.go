@@ -3,7 +3,6 @@
 package issi
 
 import (
-	"errors"
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
@@ -151,23 +150,30 @@ func (s *Settings) Open(receiver lmr.Receiver) (lmr.Link, error) {
 	return udplink.Run(s.Traits(), receiver, func(out udplink.Output) udplink.Machine { return newMachine(c, out) }, sockets...), nil
 }
 
-// listen opens the SIP socket and then one for each leg.
+// listen opens the SIP socket and then one for each leg. Peers refuse an odd RTP port, so those that the system
+// offers are held until it has offered enough even ones.
 func (s *Settings) listen(address netip.AddrPort) (sockets []*udplink.Socket, err error) {
-	key, marking := "listen", udplink.Control
-	for leg := range 1 + len(s.talkgroups)*len(s.Peers) {
-		socket, err := udplink.Listen(key, address, marking)
-		if err != nil {
-			for _, socket := range sockets {
-				if closeErr := socket.Close(); closeErr != nil {
-					err = errors.Join(err, closeErr)
-				}
-			}
-			return nil, err
+	var unwanted []*udplink.Socket
+	defer func() {
+		for _, socket := range unwanted {
+			_ = socket.Close() // nothing was sent on it
 		}
-		sockets = append(sockets, socket)
+	}()
+	key, marking := "listen", udplink.Control
+	for len(sockets) <= len(s.talkgroups)*len(s.Peers) {
+		socket, err := udplink.Listen(key, address, marking)
+		switch {
+		case err != nil:
+			unwanted = append(unwanted, sockets...)
+			return nil, err
+		case len(sockets) > 0 && socket.Port()%2 != 0:
+			unwanted = append(unwanted, socket)
+		default:
+			sockets = append(sockets, socket)
+		}
 		key, marking, address = "voice_port", udplink.Voice, netip.AddrPortFrom(address.Addr(), 0)
 		if s.VoicePort != 0 {
-			address = netip.AddrPortFrom(address.Addr(), uint16(s.VoicePort+2*leg))
+			address = netip.AddrPortFrom(address.Addr(), uint16(s.VoicePort+2*(len(sockets)-1)))
 		}
 	}
 	return sockets, nil

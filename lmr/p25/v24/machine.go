@@ -33,6 +33,7 @@ type machine struct {
 	signalling signalling
 
 	open, up bool
+	cutOff   bool // the time-out of the present spurt has been reported
 	detail   string
 	identity string
 	outgoing []byte
@@ -128,6 +129,10 @@ func (m *machine) Tick(now time.Time) {
 		m.line.tick(now)
 	}
 	m.sender.Tick(now)
+	if m.sender.TimedOut() && !m.cutOff {
+		m.out.Receive(lmr.Discard{Reason: lmr.TimedOut, Detail: fmt.Sprintf("a transmission was cut off after %s", m.PTTTimeout)})
+	}
+	m.cutOff = m.sender.TimedOut()
 	m.listener.Tick(now)
 }
 

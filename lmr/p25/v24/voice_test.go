@@ -38,6 +38,7 @@ func TestTransmitTimeOutOfItsOwn(t *testing.T) {
 	b.take()
 	b.advance(200 * time.Millisecond)
 	linktest.Equal(t, "at the time-out", b.take(), [][]byte{stop, stop})
+	linktest.Equal(t, "reports", b.Discards(lmr.TimedOut), 1)
 	linktest.Equal(t, "PTT after", b.Inspect(b.now).PTT.Lit, false)
 	if b.Frame(b.now, lmr.Frame{Data: imbe(1)[0]}) == nil || len(b.take()) > 0 {
 		t.Error("a frame keyed the station again")

@@ -151,7 +151,6 @@ func (s *Sender) Locate(position lmr.Location) error { return s.composer.Locate(
 
 // Frame sends the next frame. While the line is down it goes nowhere.
 func (s *Sender) Frame(now time.Time, frame lmr.Frame) error {
-	s.Tick(now)
 	if err := s.checkKeyed(); err != nil || !s.up {
 		return err
 	}
@@ -190,6 +189,9 @@ func (s *Sender) unkey() {
 
 // Keyed reports whether a spurt is on the line, or its ending is still to go.
 func (s *Sender) Keyed() bool { return s.up && (s.keyed || len(s.queue) > 1) }
+
+// TimedOut reports whether the present spurt was cut off.
+func (s *Sender) TimedOut() bool { return s.timedOut }
 
 // Abandon forgets the spurt without ending it.
 func (s *Sender) Abandon() { s.keyed, s.cutOff = false, time.Time{} }
