@@ -277,6 +277,17 @@ func TestDonorAtAnotherSpeedIsDiagnosed(t *testing.T) {
 	openTETRA(t, near, donor).awaitHealth(false, "garbled")
 }
 
+func TestDonorIsNotKeyedWithoutASoundCardButSendsTheEmergency(t *testing.T) {
+	near, donor := donorPair(t)
+	near.AudioListen, near.AudioRemote, near.AudioDevice = "", "", "hw:CARD=NoSuchCard"
+	r := openTETRA(t, near, donor)
+	reported[lmr.Health](r, 1)
+	linktest.Eventually(t, "the radio is set up", func() bool { return strings.Contains(r.link.(lmr.Inspector).Inspect().Identity, "ISSI") })
+	r.send(lmr.TalkStart{Talk: lmr.Talk{Talkgroup: 7, Emergency: true}})
+	r.awaitVerdicts(lmr.Denied)
+	reaching[lmr.Alarm](r)
+}
+
 func TestDonorFaultsShow(t *testing.T) {
 	near, donor := donorPair(t)
 	donor.Faults.Unregistered = true

@@ -142,6 +142,26 @@ func TestAServerArbitratesBetweenStations(t *testing.T) {
 	b.expectSpurts([2]int{1, 0}, [2]int{4, 0})
 }
 
+func TestALateDenialOfTheTalkerBeforeDoesNotStopAnEmergency(t *testing.T) {
+	b, stations := serverBench(t)
+	stations[0].starts(1, 0)
+	stations[1].starts(2, 15)
+	b.command(lmr.Grant{Talkgroup: group, Verdict: lmr.Denied}, granted)
+	stations[0].expect(wire.TalkEnd, wire.TalkStart)
+	stations[1].expect()
+	b.wait(verdictLag)
+	b.command(lmr.Grant{Talkgroup: group, Verdict: lmr.Revoked})
+	stations[1].expect(wire.TalkEnd)
+}
+
+func TestAnEmergencyThatTheCoreRefusesGoesAsStatus0(t *testing.T) {
+	b, core := clientBench(t)
+	b.command(lmr.TalkStart{Talk: lmr.Talk{Talkgroup: group, Talker: 1001, Emergency: true}})
+	core.says(wire.Message{Kind: wire.TalkEnd, ID: core.expect(wire.TalkStart)[0].ID})
+	got := core.expect(wire.ShortHeader, wire.ShortData)
+	linktest.Equal(t, "it is an alarm", got[1].Packet(got[0]).IsAlarm(), true)
+}
+
 func TestStationsHearEachOtherWhenTheGatewayGivesNoVerdict(t *testing.T) {
 	b, stations := serverBench(t)
 	stations[0].starts(1, 0)

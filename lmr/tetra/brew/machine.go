@@ -125,7 +125,7 @@ func (m *machine) released(now time.Time, p *peer, message wire.Message) {
 	} else if b := m.burstOf(p, message.ID); b != nil {
 		m.forget(now, b, message.Kind != wire.TalkEnd)
 	} else {
-		m.spurtRefused(p, message.ID, "the core ended the transmission, with cause "+message.Cause.String())
+		m.spurtRefused(now, p, message.ID, "the core ended the transmission, with cause "+message.Cause.String())
 	}
 }
 
@@ -141,7 +141,7 @@ func (m *machine) errorHeard(now time.Time, p *peer, message wire.Message) {
 	case c != nil && refused.Kind == wire.Setup:
 		m.endCall(now, c, why)
 	default:
-		m.spurtRefused(p, refused.ID, why)
+		m.spurtRefused(now, p, refused.ID, why)
 		m.transferEnded(refused.ID, lmr.Failed, why)
 	}
 }
@@ -150,13 +150,13 @@ func (m *machine) errorHeard(now time.Time, p *peer, message wire.Message) {
 func (m *machine) Command(now time.Time, message lmr.Message) error {
 	switch message := message.(type) {
 	case lmr.TalkStart:
-		return m.startSpurt(message.Talk)
+		return m.startSpurt(now, message.Talk)
 	case lmr.TalkUpdate:
-		m.updateSpurt(message.Talk)
+		m.updateSpurt(now, message.Talk)
 	case lmr.TalkEnd:
 		m.endSpurt(message.Talkgroup)
 	case lmr.Grant:
-		m.obey(message)
+		m.obey(now, message)
 	case lmr.Alarm:
 		return m.sendAlarm(now, message)
 	case lmr.Text:

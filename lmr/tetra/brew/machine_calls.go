@@ -178,7 +178,7 @@ func (m *machine) endCall(now time.Time, c *call, reason string) {
 	if b := m.burstOf(c.peer, c.id); b != nil {
 		m.forget(now, b, false)
 	}
-	m.spurtRefused(c.peer, c.id, "the call has ended")
+	m.spurtRefused(now, c.peer, c.id, "the call has ended")
 	m.calls = slices.DeleteFunc(m.calls, func(other *call) bool { return other == c })
 	if reason != "" {
 		m.out.Receive(lmr.HangUp{Radio: c.radio, Reason: reason})

@@ -21,6 +21,7 @@ const (
 	memory = 30 * time.Second
 	// verdictLimit is how long base stations wait for the gateway before they are joined without it.
 	verdictLimit = time.Second
+	verdictLag   = 250 * time.Millisecond
 	mostHeld     = 16 // messages, which base stations can take at once
 	mostBursts   = 1024
 )
@@ -48,6 +49,7 @@ type burst struct {
 	// unopposed counts the messages since the holder's last.
 	unopposed  int
 	verdictDue time.Time
+	tookOver   time.Time
 	// relay takes a granted burst to the other base stations.
 	relay *stream
 }
@@ -144,6 +146,9 @@ func (m *machine) contend(now time.Time, b *burst) {
 		}
 		m.lose(b, tetra.CauseBusy)
 		return
+	}
+	if holder != nil {
+		b.tookOver = now
 	}
 	m.seat(now, b)
 }
@@ -267,9 +272,10 @@ func (m *machine) relays(b *burst) bool {
 }
 
 // obey carries out the gateway's verdict on the talker that was reported.
-func (m *machine) obey(grant lmr.Grant) {
+func (m *machine) obey(now time.Time, grant lmr.Grant) {
 	b := m.holders[grant.Talkgroup]
-	if b == nil || !m.relays(b) {
+	// A verdict names only the talkgroup, so a refusal just after an emergency has taken over is for the talker before.
+	if b == nil || !m.relays(b) || (b.talk.Emergency && grant.Verdict != lmr.Granted && now.Sub(b.tookOver) < verdictLag) {
 		return
 	}
 	switch b.verdictDue = (time.Time{}); grant.Verdict {
@@ -309,7 +315,7 @@ func (m *machine) tickBursts(now time.Time) {
 			if s := m.spurts[b.talk.Talkgroup]; s != nil && !tetra.Displaces(b.talk.Priority, tetra.PriorityOf(s.talk)) {
 				verdict = lmr.Denied
 			}
-			m.obey(lmr.Grant{Talkgroup: b.talk.Talkgroup, Verdict: verdict})
+			m.obey(now, lmr.Grant{Talkgroup: b.talk.Talkgroup, Verdict: verdict})
 		}
 		if b.standing == holding && runner.Due(now, b.expires()) {
 			m.unseat(b, true)

@@ -66,7 +66,7 @@ func (m *machine) left(now time.Time, p *peer, why string) {
 	m.burstsLost(now, p)
 	m.callsLost(now, p, why)
 	for _, s := range m.spurts {
-		m.spurtRefused(p, s.id, why)
+		m.spurtRefused(now, p, s.id, why)
 	}
 	for _, issi := range slices.Sorted(maps.Keys(p.radios)) {
 		m.deregister(p, issi)

@@ -100,7 +100,7 @@ func (m *machine) closeStream(s *stream) {
 	s.told = nil
 }
 
-func (m *machine) startSpurt(talk lmr.Talk) error {
+func (m *machine) startSpurt(now time.Time, talk lmr.Talk) error {
 	radio, individual := lmr.RadioOf(talk.Talkgroup)
 	if talk.Encrypted || radio > tetra.Everyone || (radio == 0 && !individual) {
 		return fmt.Errorf("the link cannot carry encrypted voice, or talkgroup %d", talk.Talkgroup)
@@ -110,9 +110,9 @@ func (m *machine) startSpurt(talk lmr.Talk) error {
 	m.spurts[talk.Talkgroup] = s
 	switch c := m.callWith(radio); {
 	case individual && (c == nil || !c.connected):
-		m.refuse(s, lmr.Denied, "there is no call with that radio")
+		m.refuse(now, s, lmr.Denied, "there is no call with that radio")
 	case !m.serving && len(m.peers) == 0:
-		m.refuse(s, lmr.Denied, "the link is down: "+m.health.Detail)
+		m.refuse(now, s, lmr.Denied, "the link is down: "+m.health.Detail)
 	default:
 		if individual {
 			s.id, s.call = c.id, c
@@ -141,24 +141,37 @@ func (m *machine) yields(s *spurt) bool {
 	return b != nil && b.relay != nil
 }
 
-func (m *machine) refuse(s *spurt, verdict lmr.Verdict, why string) {
+// refuse still gets an emergency out, as an alarm.
+func (m *machine) refuse(now time.Time, s *spurt, verdict lmr.Verdict, why string) {
+	m.alarmFor(now, s.talk)
 	if s.refused = true; !m.serving {
 		m.out.Receive(lmr.Grant{Talkgroup: s.talk.Talkgroup, Verdict: verdict, Detail: why})
 	}
 }
 
+func (m *machine) alarmFor(now time.Time, talk lmr.Talk) {
+	if _, individual := lmr.RadioOf(talk.Talkgroup); talk.Emergency && !individual {
+		_ = m.sendAlarm(now, lmr.Alarm{Unit: talk.Talker, Talkgroup: talk.Talkgroup}) // it fails only without a talkgroup
+	}
+}
+
 // spurtRefused takes a core's refusal. One base station's does not stop the others from hearing.
-func (m *machine) spurtRefused(p *peer, id wire.ID, why string) {
+func (m *machine) spurtRefused(now time.Time, p *peer, id wire.ID, why string) {
 	for _, s := range m.spurts {
 		if s.id == id && !s.refused && slices.Contains(s.told, p) && (!m.serving || s.call != nil) {
 			s.told = nil
-			m.refuse(s, lmr.Revoked, why)
+			m.refuse(now, s, lmr.Revoked, why)
 		}
 	}
 }
 
-func (m *machine) updateSpurt(talk lmr.Talk) {
-	if s := m.spurts[talk.Talkgroup]; s != nil && !s.refused && talk != s.talk {
+func (m *machine) updateSpurt(now time.Time, talk lmr.Talk) {
+	switch s := m.spurts[talk.Talkgroup]; {
+	case s == nil || talk == s.talk:
+	case s.refused:
+		s.talk = talk
+		m.alarmFor(now, talk)
+	default:
 		if m.restart(&s.stream, talk); talk.Emergency {
 			m.takeAir(s)
 		}

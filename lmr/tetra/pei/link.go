@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
+	"sync/atomic"
 	"time"
 
 	"crosspatch/lmr"
@@ -19,6 +20,33 @@ const farewellLimit = time.Second
 type link struct {
 	*runner.Link
 	machine *machine
+	watch   watch
+}
+
+// watch notes the link's health, which unlike the machine's own covers the audio port.
+type watch struct {
+	lmr.Receiver
+	outage atomic.Pointer[string]
+}
+
+func (w *watch) Receive(message lmr.Message) {
+	if health, ok := message.(lmr.Health); ok && health.Up {
+		w.outage.Store(nil)
+	} else if ok {
+		w.outage.Store(&health.Detail)
+	}
+	w.Receiver.Receive(message)
+}
+
+// Send implements [lmr.Link].
+func (l *link) Send(message lmr.Message) error {
+	if _, keys := message.(lmr.TalkStart); keys {
+		_ = l.Do(func(time.Time) error { // if the link is closed, Send says so
+			l.machine.linkOutage = l.watch.outage.Load()
+			return nil
+		})
+	}
+	return l.Link.Send(message)
 }
 
 // Open implements [lmr.Settings].
@@ -30,7 +58,8 @@ func (s *Settings) Open(receiver lmr.Receiver) (lmr.Link, error) {
 	if err != nil {
 		return nil, err
 	}
-	l, stream := &link{Link: runner.New(s.Traits(), receiver)}, serialport.NewStream(s.serialConfig().Dial)
+	l, stream := &link{watch: watch{Receiver: receiver}}, serialport.NewStream(s.serialConfig().Dial)
+	l.Link = runner.New(s.Traits(), &l.watch)
 	l.machine = newMachine(*s, l.Output(), stream, byte(rand.Uint32()))
 	l.Run(l.machine, stream.Feeding(l.machine), audio.Feeding(l.machine))
 	return l, nil
@@ -55,36 +84,35 @@ func (s *Settings) Unkey() (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, port.Close()) }()
-	for attempt := range mostMisses {
-		line := "ATH\r"
-		if attempt == 1 {
-			line = cancelEntry + line
-		}
-		if idle, err := hangUpOnce(port, line); idle || err != nil {
+	// The first answer proves nothing: it may be to the killed run's last command.
+	for attempt, line := range []string{cancelEntry + "ATH\r", "ATH\r", "ATH\r"} {
+		if idle, err := hangUpOnce(port, line); err != nil || (idle && attempt > 0) {
 			return err
 		}
 	}
 	return fmt.Errorf("the radio on %s does not confirm that it has hung up; check baud and the cable, or switch it off", s.Device)
 }
 
+// hangUpOnce goes by the last answer before the radio falls quiet.
 func hangUpOnce(port *serialport.Port, line string) (idle bool, err error) {
-	if err = port.SetDeadline(time.Now().Add(patience)); err == nil {
+	limit := time.Now().Add(patience)
+	if err = port.SetDeadline(limit); err == nil {
 		_, err = port.WriteString(line)
 	}
 	var parser at.Parser
-	for answered, buffer := false, make([]byte, 256); err == nil && !answered; {
+	for buffer := make([]byte, 256); err == nil; {
 		var size int
 		size, err = port.Read(buffer)
 		parser.Feed(buffer[:size], func(result at.Result) {
 			if final, ok := result.(at.Final); ok {
-				answered, idle = true, hungUp(final)
+				idle, err = hungUp(final), port.SetDeadline(runner.Earliest(limit, time.Now().Add(settlePause)))
 			}
 		})
 	}
 	if errors.Is(err, os.ErrDeadlineExceeded) {
-		return false, nil
+		return idle, nil
 	}
-	return idle, err
+	return false, err
 }
 
 // hungUp reports whether the answer to ATH means that there is no call, any more or at all.

@@ -115,7 +115,7 @@ func (m *machine) probe() bool {
 	if m.inStep || m.closing {
 		return false
 	}
-	// A radio that we cannot hear may still hear us.
+	// A radio that we cannot hear may still hear us. The answer may be an older command's, so start-up hangs up again.
 	text := "AT"
 	if m.mayBeKeyed {
 		text = "ATH"
@@ -129,7 +129,7 @@ func (m *machine) probe() bool {
 		}
 		m.probes++
 		if m.quietUntil = m.now.Add(settlePause); final.OK() || final.Code == at.ErrorNotAllowed || m.probes >= mostMisses {
-			m.inStep, m.probes, m.mayBeKeyed = true, 0, m.mayBeKeyed && !hungUp(final)
+			m.inStep, m.probes = true, 0
 			if m.ready {
 				m.script = m.setUp() // the gap may have been a reboot
 			}

@@ -37,6 +37,8 @@ type talker struct {
 	// next waits for spurt, which has ended, to play out.
 	next    *spurt
 	speaker audioport.Speaker
+	// linkOutage is set while the link is down for any reason, such as a missing sound card.
+	linkOutage *string
 }
 
 type spurt struct {
@@ -75,6 +77,8 @@ func (m *machine) startSpurt(talk lmr.Talk) {
 	switch number, _ := lmr.RadioOf(talk.Talkgroup); {
 	case !m.up():
 		m.refuse(s, "the link is down: "+m.health.Detail)
+	case m.linkOutage != nil:
+		m.refuse(s, "the link is down: "+*m.linkOutage)
 	case talk.Encrypted || talk.Talkgroup == 0 || number > tetra.Everyone:
 		m.refuse(s, "the radio cannot carry encrypted frames, or that talkgroup")
 	}

@@ -14,7 +14,7 @@ import (
 func TestStartUpHangsUpFirstAndNeverSendsATZ(t *testing.T) {
 	b := coldBench(t)
 	b.expectHealth(true, "MOTOROLA MTM5400 ISSI 5001, registered (home)")
-	b.expectSent("ATH", "ATE0", "AT+CMEE=1", "AT+GMI", "AT+GMM", "AT+CTOM?", "AT+CTSP=2,0,0", "AT+CTSP=1,1,11", "AT+CTSP=2,2,20",
+	b.expectSent("ATH", "ATE0", "AT+CMEE=1", "ATH", "AT+GMI", "AT+GMM", "AT+CTOM?", "AT+CTSP=2,0,0", "AT+CTSP=1,1,11", "AT+CTSP=2,2,20",
 		"AT+CTSP=1,3,2", "AT+CTSP=1,3,9", "AT+CTSP=1,3,10", "AT+CTSP=1,3,12", "AT+CTSP=1,3,130", "AT+CTSP=1,3,137", "AT+CTSP=1,3,138",
 		"AT+CTSP=1,3,140", "AT+CNUMF?", "AT+CTGS=1,7,2,8", "AT+CTGS?", "AT+CREG=1", "AT+CMGS=?")
 }
