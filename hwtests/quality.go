@@ -124,15 +124,15 @@ func (o *QualityOptions) check() error {
 		o.Rate = 8000
 	}
 	switch {
-	case !(o.Loss >= 0 && o.Loss <= 0.5):
+	case math.IsNaN(o.Loss) || o.Loss < 0 || o.Loss > 0.5:
 		return fmt.Errorf("a loss of %g%% is out of range; use 0 to 50", 100*o.Loss)
 	case o.Jitter < 0 || o.Jitter > time.Second:
 		return fmt.Errorf("a jitter of %v is out of range; use 0 to 1s", o.Jitter)
-	case !(math.Abs(o.GainDB) <= 40 && math.Abs(o.SNR) <= 60):
+	case math.IsNaN(o.GainDB+o.SNR) || math.Abs(o.GainDB) > 40 || math.Abs(o.SNR) > 60:
 		return errors.New("the gain must be within 40 dB of 0, and the signal-to-noise ratio within 60")
 	case !slices.Contains([]int{8000, 16000, 48000}, o.Rate):
 		return fmt.Errorf("pairs cannot be written at %d Hz; use 8000, 16000 or 48000", o.Rate)
-	case o.Scorer != "" && !(strings.Contains(o.Scorer, "{ref}") && strings.Contains(o.Scorer, "{deg}")):
+	case o.Scorer != "" && (!strings.Contains(o.Scorer, "{ref}") || !strings.Contains(o.Scorer, "{deg}")):
 		return errors.New("the scorer's command must hold {ref} and {deg}, which stand for the two files")
 	}
 	return nil
@@ -198,7 +198,7 @@ func readReference(path string) (rig.Clip, error) {
 	if clip.Length() > longestClip {
 		return clip, fmt.Errorf("%s is longer than %v; cut it into sentences", path, longestClip)
 	}
-	if _, err := clip.Compare(clip); err != nil {
+	if _, err := measure.Compare(clip.PCM, clip.Rate, clip.PCM, clip.Rate); err != nil { // too little speech to score
 		return clip, fmt.Errorf("%s: %w", path, err)
 	}
 	return clip, nil

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"crosspatch/hwtests/internal/rig"
@@ -26,8 +27,8 @@ type simOperator struct {
 	traits lmr.Traits // of the gateway's link
 	radio  rig.Radio
 	next   sim.Transmission
-	// inCall is set from a call command to the next hangup, and then speech goes to that individual call.
-	inCall bool
+	// party is the number by which the link knows the individual call that speech goes to, or 0.
+	party atomic.Uint32
 }
 
 func (s *simOperator) reportLink() {
@@ -54,10 +55,14 @@ func (s *simOperator) recordHearings() {
 func (s *simOperator) takeMessages() {
 	for message := range s.radio.Messages() {
 		s.report("%s %+v", strings.TrimPrefix(fmt.Sprintf("%T", message), "lmr."), message)
-		if ring, ok := message.(lmr.Ring); ok {
-			if err := s.radio.Send(lmr.Answer{Radio: ring.Radio}); err != nil {
+		switch m := message.(type) {
+		case lmr.Ring:
+			s.party.Store(m.Radio)
+			if err := s.radio.Send(lmr.Answer{Radio: m.Radio}); err != nil {
 				s.report("could not answer: %v", err)
 			}
+		case lmr.HangUp:
+			s.party.Store(0)
 		}
 	}
 }
@@ -107,10 +112,9 @@ func (s *simOperator) commandList() []command {
 			return s.signal(ctx, s.traits.Text, lmr.Text{Envelope: s.envelope(), Text: text})
 		}},
 		{"status", "NUMBER", "send a status", s.status},
-		{"call", "[ID]", "make an individual call, to the link itself or to an ID", s.call},
+		{"call", "[ID]", "make an individual call to an ID or, with none, to a donor radio", s.call},
 		{"hangup", "", "end the individual call", func(ctx context.Context, _ string) error {
-			s.inCall = false
-			return s.signal(ctx, s.traits.Ring, lmr.HangUp{Radio: s.next.Talk.Talker})
+			return s.signal(ctx, s.traits.Ring, lmr.HangUp{Radio: s.party.Swap(0)})
 		}},
 		{"talker", "ID", "set the unit ID", set(func(t *lmr.Talk, n uint32) { t.Talker = n })},
 		{"talkgroup", "ID", "set the talkgroup", set(func(t *lmr.Talk, n uint32) { t.Talkgroup = n })},
@@ -140,8 +144,14 @@ func (s *simOperator) call(ctx context.Context, text string) error {
 	if err != nil {
 		return fmt.Errorf("%q is not a unit ID", text)
 	}
-	err = s.signal(ctx, s.traits.Ring, lmr.Ring{Radio: s.next.Talk.Talker, Peer: uint32(peer)})
-	s.inCall = err == nil
+	ring := lmr.Ring{Radio: s.next.Talk.Talker, Peer: uint32(peer)}
+	if s.traits.Concurrent {
+		ring.Radio, ring.Peer = ring.Peer, ring.Radio // the simulator is a link like ours, to which our side is the radio
+	}
+	s.party.Store(ring.Radio)
+	if err = s.signal(ctx, s.traits.Ring, ring); err != nil {
+		s.party.Store(0)
+	}
 	return err
 }
 
@@ -188,8 +198,8 @@ func (s *simOperator) transmit(ctx context.Context, t sim.Transmission, path, se
 	if err := s.awaitLink(ctx); err != nil {
 		return err
 	}
-	if s.inCall {
-		t.Talk.Talkgroup = lmr.Individual(t.Talk.Talker)
+	if party := s.party.Load(); party != 0 {
+		t.Talk.Talkgroup = lmr.Individual(party)
 	}
 	if err := s.radio.Talk(ctx, t, clip); err != nil {
 		return err

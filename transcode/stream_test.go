@@ -15,7 +15,7 @@ func TestStreamsKeepWhatCameBeforeABadEnding(t *testing.T) {
 	if err := IMBE.DecodeStream(&audio, &frames); err == nil || !strings.Contains(err.Error(), "3 bytes") || audio.Len() != 640 {
 		t.Errorf("two frames and a piece became %d bytes, with %v", audio.Len(), err)
 	}
-	for input, want := range map[string]string{"abc": "middle of a sample", "RIFF1234WAVEfmt ": "WAV"} {
+	for input, want := range map[string]string{"abc": "middle of a sample", "RIFF1234WAVEfmt": "WAV"} {
 		if err := ACELP.EncodeStream(&frames, strings.NewReader(input)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q gave %v", input, err)
 		}

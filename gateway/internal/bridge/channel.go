@@ -28,12 +28,13 @@ type channel struct {
 	stop        func()
 	started     bool
 
-	jitter  jitter.Estimate
-	waiting []*reception // in order of arrival
-	bidder  *reception   // the one that has asked for the floor, or holds it
-	lastRef uint64
-	early   *transmission // asked for, with no speech yet
-	frame   []byte
+	jitter     jitter.Estimate
+	waiting    []*reception // in order of arrival
+	bidder     *reception   // the one that has asked for the floor, or holds it
+	lastTalker uint32
+	lastRef    uint64
+	early      *transmission // asked for, with no speech yet
+	frame      []byte
 
 	notices
 }

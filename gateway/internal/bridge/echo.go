@@ -33,12 +33,17 @@ type echoes struct {
 }
 
 // lineage counts how many spurts in a row led to this one. The lock of its group's echoes guards it.
-type lineage struct{ generation int }
+type lineage struct {
+	generation int
+	origin     *link // nil for a phone
+}
 
 // sent is a transmission, as far as an echo could be known by it.
 type sent struct {
 	link       *link
 	unit       uint32
+	spurt      uint64
+	refused    bool
 	emergency  bool
 	lineage    *lineage
 	start, end time.Time // end is zero while it lasts
@@ -86,20 +91,35 @@ func (s *sent) within(t time.Time, afterEnd time.Duration) bool {
 	return s.end.IsZero() || t.Sub(s.end) <= afterEnd
 }
 
+// carriedBeside notes a refusal, and reports whether the same spurt has another way into a network of the same kind.
+// The two may well be one network, which has then rightly refused the second copy.
+func (e *echoes) carriedBeside(refused *sent) bool {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	refused.refused = true
+	return refused.link.traits.Concurrent && slices.ContainsFunc(e.recent, func(s *sent) bool {
+		return !s.refused && s.spurt == refused.spurt && s.spurt != 0 && s.link.traits.Concurrent && s.link.traits.System == refused.link.traits.System
+	})
+}
+
 // check looks, as a spurt begins, for a transmission that may have set it off.
 func (e *echoes) check(now time.Time, r *reception) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	l := r.channel.link
+	r.echo.origin = l
 	for _, s := range slices.Backward(e.recent) {
 		chasing := now.Sub(s.start) <= echoDelay && s.within(now, 0)
-		if chasing || (s.link == l && !s.end.IsZero() && s.within(now, replayDelay)) {
+		// A bridge passes our ID back, or puts its own on everything. Any other is somebody new.
+		newVoice := r.talk.Talker != 0 && r.talk.Talker != s.unit && r.talk.Talker != r.channel.lastTalker
+		if !newVoice && (chasing || (s.link == l && !s.end.IsZero() && s.within(now, replayDelay))) {
 			r.echo.cause, r.echo.generation = s, s.lineage.generation+1
 			r.echo.looping = r.echo.generation >= loopGeneration
 			break
 		}
 	}
 	t := r.channel.transmitter
+	r.channel.lastTalker = r.talk.Talker
 	r.echo.deaf = now.Before(t.unkeyed.Add(l.DeafTime)) || (t.keyed && l.DeafWhileKeyed)
 }
 
@@ -118,7 +138,7 @@ func (r *reception) resemblesCause() bool {
 	case s == nil:
 		return false
 	case s.within(r.started, 0):
-		return true
+		return s.end.IsZero() || r.length <= s.end.Sub(s.start)+sameLength
 	case r.length <= shortSpurt:
 		return s.within(r.started, r.channel.link.DeafTime+tailDelay)
 	}
@@ -151,8 +171,11 @@ func (e *echoes) verdict(r *reception) (reason string) {
 
 // echoed finds the transmission that a spurt seems to be: one under the same radio's ID, or the last of a long line.
 func (e *echoes) echoed(r *reception) *sent {
+	l := r.channel.link
 	for _, s := range e.recent {
-		if s.link == r.channel.link && s.unit != 0 && s.unit == r.talk.Talker && s.within(r.started, 0) && !s.start.After(r.heard) {
+		// A radio may key again while its last over is still going out elsewhere.
+		elsewhere := s.lineage.origin != l && s.link.traits.System == l.traits.System
+		if (s.link == l || elsewhere) && s.unit != 0 && s.unit == r.talk.Talker && s.within(r.started, 0) && !s.start.After(r.heard) {
 			return s
 		}
 	}

@@ -165,7 +165,7 @@ func (t *transmitter) key(now time.Time, x *transmission) lmr.Message {
 	if x.cleared = (time.Time{}); !t.link.traits.Arbitrates {
 		x.clear(now)
 	}
-	x.sent = &sent{link: t.link, unit: x.talk.Talker, emergency: x.talk.Emergency, lineage: x.lineage, start: now}
+	x.sent = &sent{link: t.link, unit: x.talk.Talker, spurt: x.spurt, emergency: x.talk.Emergency, lineage: x.lineage, start: now}
 	x.channel.echoes.keyed(x.sent)
 	return lmr.TalkStart{Talk: x.talk}
 }

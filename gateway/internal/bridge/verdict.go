@@ -68,6 +68,8 @@ func (t *transmitter) afterRefusal(now time.Time, x *transmission) {
 	x.refused = false
 	occupied := len(l.individual) > 0 && x.channel.call == nil && !l.traits.Concurrent
 	switch {
+	case x.channel.echoes.carriedBeside(x.sent):
+		x.abandon("refused")
 	case x.talk.Emergency && !x.asking:
 	case !l.up:
 		x.abandon("link_down")

@@ -225,7 +225,7 @@ func TestLoopBetweenBridgesEndsByItselfAndIsReported(t *testing.T) {
 }
 
 func TestFieldNote4RepeatersThatKeyEachOtherAreStopped(t *testing.T) {
-	run(t, func(t *testing.T, r *rig) {
+	run(t, func(_ *testing.T, r *rig) {
 		for _, name := range []string{"a", "b"} {
 			repeater := r.link(name, analog, nil)
 			repeater.react = func(what any) {

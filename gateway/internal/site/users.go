@@ -98,11 +98,12 @@ func (r *reader) readAccount(u userSection, user mcptt.User) {
 var systems = []string{string(lmr.P25), string(lmr.TETRA), string(lmr.Analog)}
 
 func (r *reader) readRadioID(id pair, user mcptt.User) {
-	if !slices.Contains(systems, id.key) {
+	switch {
+	case !slices.Contains(systems, id.key):
 		r.at(id.line, fmt.Sprintf("%q is not a radio system", id.key), suggest(id.key, systems))
-	} else if strings.Contains(id.value, "-") {
+	case strings.Contains(id.value, "-"):
 		r.at(id.line, "a user has one ID on each system", "put ranges under radios")
-	} else {
+	default:
 		r.mapRadios(id.line, lmr.System(id.key), id.value, user)
 	}
 }
