@@ -66,10 +66,10 @@ func TestLabTakesTheThirdPartyClientsGroupCall(t *testing.T) {
 	answer := alice.expect(invite, "200")
 	wantText(t, answer, "isfocus", "a=rtpmap:114 AMR-WB/16000", " udp MCPTT", "a=fmtp:MCPTT mc_priority=7;mc_implicit_request")
 	alice.awaitFloor(floorGranted)
-	capture := readCapture(t, "data/mcptt/pcap/mcop-prearranged.pcap")
-	control := from(capture, func(d datagram) bool { return d.to.Port() == 40002 })
+	recorded := readCapture(t, "data/mcptt/pcap/mcop-prearranged.pcap")
+	control := from(recorded, func(d datagram) bool { return d.to.Port() == 40002 })
 	alice.floor.send(alice.floorTo, control[0].payload)
-	alice.audio.replay(alice.audioTo, from(capture, func(d datagram) bool { return d.to.Port() == 40000 })[:25])
+	alice.audio.replay(alice.audioTo, from(recorded, func(d datagram) bool { return d.to.Port() == 40000 })[:25])
 	alice.floor.send(alice.floorTo, control[1].payload)
 	alice.awaitFloor(floorIdle)
 
@@ -104,8 +104,8 @@ func TestLabTakesTheThirdPartyClientsEmergencyCall(t *testing.T) {
 	if by := await[mcptt.Invite](s, bob.AllNotices(), nil).Call.EmergencyBy; by == nil || by.Alias != "Alice" {
 		t.Errorf("bob was invited to an emergency of %+v", by)
 	}
-	capture := readCapture(t, "data/mcptt/pcap/mcop-emergency-revoke-queue.pcap")
-	alice.audio.replay(alice.audioTo, from(capture, func(d datagram) bool { return d.to.Port() == 40000 }))
+	recorded := readCapture(t, "data/mcptt/pcap/mcop-emergency-revoke-queue.pcap")
+	alice.audio.replay(alice.audioTo, from(recorded, func(d datagram) bool { return d.to.Port() == 40000 }))
 	alice.sendFloor(floorRelease)
 	if heard := must(station.Hear(s.ctx))(t); !heard.Emergency || heard.Talker != 1001 || heard.Talkgroup != 4321 {
 		t.Errorf("the station was sent %+v", heard.Talk)

@@ -1,6 +1,7 @@
 package hwtests
 
 import (
+	"bytes"
 	"crypto/md5"
 	"encoding/hex"
 	"fmt"
@@ -18,6 +19,8 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
+
+	"crosspatch/lmr/capture"
 )
 
 // datagram is a UDP payload with its ends.
@@ -27,26 +30,10 @@ type datagram struct {
 	payload  []byte
 }
 
-func readCapture(t *testing.T, path string) []datagram {
-	file := must(os.Open(shared(t, path)))(t)
-	defer func() { _ = file.Close() }()
-	var source *gopacket.PacketSource
-	if reader, err := pcapgo.NewReader(file); err == nil {
-		source = gopacket.NewPacketSource(reader, reader.LinkType())
-	} else {
-		must(file.Seek(0, 0))(t)
-		reader := must(pcapgo.NewNgReader(file, pcapgo.DefaultNgReaderOptions))(t)
-		source = gopacket.NewPacketSource(reader, reader.LinkType())
-	}
-	var all []datagram
-	for packet := range source.Packets() {
-		ip, isIP := packet.NetworkLayer().(*layers.IPv4)
-		if udp, isUDP := packet.TransportLayer().(*layers.UDP); isIP && isUDP {
-			from, _ := netip.AddrFromSlice(ip.SrcIP)
-			to, _ := netip.AddrFromSlice(ip.DstIP)
-			all = append(all, datagram{netip.AddrPortFrom(from, uint16(udp.SrcPort)), netip.AddrPortFrom(to, uint16(udp.DstPort)), packet.Metadata().Timestamp, udp.Payload})
-		}
-	}
+func readCapture(t *testing.T, path string) (all []datagram) {
+	check(t, capture.Read(bytes.NewReader(must(os.ReadFile(shared(t, path)))(t)), func(d capture.Datagram) {
+		all = append(all, datagram{d.From, d.To, d.At, slices.Clone(d.Data)})
+	}))
 	return all
 }
 

@@ -78,10 +78,10 @@ func TestTsharkAndXmllintAcceptWhatWeSend(t *testing.T) {
 	station := s.link("p25", "dfsi", "talkgroups: {4321: fire1}")
 	s.start()
 	all, alice, bob := everyMessage(s, station)
-	capture := filepath.Join(t.TempDir(), "sent.pcap")
-	writeCapture(t, capture, all)
+	file := filepath.Join(t.TempDir(), "sent.pcap")
+	writeCapture(t, file, all)
 
-	args := []string{"-r", capture, "-d", fmt.Sprintf("udp.port==%d,sip", s.SIP.Port()), "-o", "amr.encoding.version:RFC 3267 BW-efficient", "-o", "amr.mode:Wideband AMR"}
+	args := []string{"-r", file, "-d", fmt.Sprintf("udp.port==%d,sip", s.SIP.Port()), "-o", "amr.encoding.version:RFC 3267 BW-efficient", "-o", "amr.mode:Wideband AMR"}
 	for _, d := range all {
 		if protocol := map[bool]string{true: "rtcp", false: "rtp"}[d.payload[1] == 204]; d.from != s.SIP && !slices.Contains(args, fmt.Sprintf("udp.port==%d,%s", d.to.Port(), protocol)) {
 			args = append(args, "-d", fmt.Sprintf("udp.port==%d,%s", d.to.Port(), protocol))

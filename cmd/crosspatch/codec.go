@@ -3,10 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
-	"os"
-	"os/signal"
 	"slices"
-	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -27,8 +24,7 @@ Frames have no error correction: IMBE is 11 bytes for 160 samples, and ACELP 18 
 			if run == nil || !slices.Contains([]string{"imbe", "acelp"}, args[1]) {
 				return fmt.Errorf("usage: %s", cmd.UseLine())
 			}
-			// It holds nothing that needs an orderly stop, and a read from a terminal would not see one.
-			signal.Reset(os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
+			actAsFilter()
 			return run(transcode.Codec(args[1]), cmd.OutOrStdout(), cmd.InOrStdin())
 		},
 	}

@@ -24,6 +24,9 @@ func main() {
 	}
 }
 
+// actAsFilter lets signals end a command that holds nothing, and that may be waiting to read from a terminal.
+func actAsFilter() { signal.Reset(os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE) }
+
 func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "crosspatch",
@@ -37,7 +40,7 @@ func rootCommand() *cobra.Command {
 		return fmt.Errorf("%w\nSee: %s --help", err, cmd.CommandPath())
 	})
 	root.AddCommand(runCommand(), initCommand(), checkCommand(), demoCommand(), clientCommand(), simCommand(), codecCommand())
-	root.AddCommand(qualityCommand(), unkeyCommand(), adminCommand())
+	root.AddCommand(qualityCommand(), traceCommand(), unkeyCommand(), adminCommand())
 	return root
 }
 

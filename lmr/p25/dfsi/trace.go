@@ -7,9 +7,9 @@ import (
 
 	"github.com/pion/rtp"
 
+	"crosspatch/lmr/capture"
 	"crosspatch/lmr/internal/udplink"
 	"crosspatch/lmr/p25/dfsi/internal/wire"
-	"crosspatch/lmr/p25/internal/capture"
 	"crosspatch/lmr/p25/internal/spurtlog"
 )
 

@@ -11,8 +11,8 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"crosspatch/lmr"
+	"crosspatch/lmr/capture"
 	"crosspatch/lmr/internal/linktest"
-	"crosspatch/lmr/p25/internal/capture"
 	"crosspatch/lmr/p25/issi/internal/wire"
 )
 
