@@ -12,6 +12,7 @@ import (
 
 	"crosspatch/lmr"
 	"crosspatch/lmr/analog/internal/farend"
+	"crosspatch/lmr/analog/internal/stream"
 	"crosspatch/lmr/internal/linktest"
 	"crosspatch/lmr/internal/udplink"
 )
@@ -25,7 +26,7 @@ var (
 	stranger = netip.MustParseAddrPort("192.0.2.66:7000")
 )
 
-func byVOX(s *Settings) { s.Keying = keyingVOX }
+func byVOX(s *Settings) { s.Keying = stream.VOX }
 
 func newBench(t testing.TB, changes ...func(*Settings)) *linktest.Bench {
 	settings := NewSettings()
@@ -33,24 +34,24 @@ func newBench(t testing.TB, changes ...func(*Settings)) *linktest.Bench {
 		change(settings)
 	}
 	return linktest.NewBench(t, func(out udplink.Output) udplink.Machine {
-		return newMachine(settings, farend.Config{Remote: far}, origin{ssrc: 0xABCD, sequence: 65534, timestamp: 1000}, out)
+		return newMachine(settings, farend.Config{Remote: far}, stream.Origin{SSRC: 0xABCD, Sequence: 65534, Timestamp: 1000}, out)
 	})
 }
 
-func loud(count int) [][]byte { return linktest.Frames(count, frameSamples) }
+func loud(count int) [][]byte { return linktest.Frames(count, stream.FrameSamples) }
 
 func quiet(count int) [][]byte {
-	return slices.Repeat([][]byte{bytes.Repeat([]byte{0xFF}, frameSamples)}, count)
+	return slices.Repeat([][]byte{bytes.Repeat([]byte{0xFF}, stream.FrameSamples)}, count)
 }
 
-// stream is a far end's packets, with numbers that wrap almost at once.
-type stream struct{ pion.Header }
+// adapter is a far end's packets, with numbers that wrap almost at once.
+type adapter struct{ pion.Header }
 
-func newStream(ssrc uint32) *stream {
-	return &stream{pion.Header{Version: 2, SSRC: ssrc, SequenceNumber: 65533, Timestamp: 1<<32 - 400}}
+func newStream(ssrc uint32) *adapter {
+	return &adapter{pion.Header{Version: 2, SSRC: ssrc, SequenceNumber: 65533, Timestamp: 1<<32 - 400}}
 }
 
-func (s *stream) packet(payloadType uint8, payload []byte) []byte {
+func (s *adapter) packet(payloadType uint8, payload []byte) []byte {
 	s.PayloadType = payloadType
 	data, err := pion.Packet{Header: s.Header, Payload: payload}.Marshal()
 	if err != nil {
@@ -60,9 +61,9 @@ func (s *stream) packet(payloadType uint8, payload []byte) []byte {
 	return data
 }
 
-func (s *stream) audio(size int, frames ...[][]byte) (packets [][]byte) {
+func (s *adapter) audio(size int, frames ...[][]byte) (packets [][]byte) {
 	for payload := range slices.Chunk(bytes.Join(slices.Concat(frames...), nil), size) {
-		packets = append(packets, s.packet(s.PayloadType&payloadPCMA, payload))
+		packets = append(packets, s.packet(s.PayloadType&stream.PayloadPCMA, payload))
 		s.Timestamp += uint32(len(payload))
 	}
 	return packets
@@ -81,7 +82,7 @@ func TestAnyPacketSizeBecomesFramesOf20ms(t *testing.T) {
 		linktest.Equal(t, "frames", heard(t, newStream(1).audio(size, loud(9))).Data(), loud(9))
 	}
 	s := newStream(1)
-	s.PayloadType = payloadPCMA
+	s.PayloadType = stream.PayloadPCMA
 	want := lmr.Frame{Codec: lmr.PCMA, Data: append([]byte{1, 2}, bytes.Repeat([]byte{0xD5}, 158)...)}
 	linktest.Equal(t, "a short A-law tail", heard(t, s.audio(160, [][]byte{{1, 2}})).Frames, []lmr.Frame{want})
 }
@@ -183,7 +184,7 @@ func TestBadPacketsAreCountedAndDisturbNoSpurt(t *testing.T) {
 
 func TestFieldNote6VOXKeepsTheFirstSyllableAndRidesOverPauses(t *testing.T) {
 	b := newBench(t, byVOX)
-	offset := slices.Repeat([][]byte{bytes.Repeat([]byte{0xA0}, frameSamples)}, 10)
+	offset := slices.Repeat([][]byte{bytes.Repeat([]byte{0xA0}, stream.FrameSamples)}, 10)
 	click, speech := loud(1), slices.Concat(loud(10), quiet(24), loud(10))
 	b.Feed(0, far, newStream(1).audio(160, quiet(10), click, offset, quiet(10), speech, quiet(50))...)
 	spurt := b.Expect(1)[0]
@@ -229,7 +230,7 @@ func FuzzLink(f *testing.F) {
 			}
 			b.Advance(time.Second)
 			for _, spurt := range b.Spurts() {
-				whole := !slices.ContainsFunc(spurt.Data(), func(data []byte) bool { return len(data)%frameSamples != 0 })
+				whole := !slices.ContainsFunc(spurt.Data(), func(data []byte) bool { return len(data)%stream.FrameSamples != 0 })
 				linktest.Equal(t, "ended, in whole frames", spurt.Ended && whole, true)
 			}
 		}

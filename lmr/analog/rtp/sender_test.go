@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"crosspatch/lmr"
+	"crosspatch/lmr/analog/internal/stream"
 	"crosspatch/lmr/internal/linktest"
 )
 
@@ -21,7 +22,7 @@ var soxTypes = map[lmr.Codec]string{lmr.PCMU: "ul", lmr.PCMA: "al"}
 func soxTone(t *testing.T, codec lmr.Codec, level float64) [][]byte {
 	audio := linktest.RunTool(t, nil, "sox", "-D", "-r", "8000", "-n", "-c", "1", "-t", soxTypes[codec], "-",
 		"synth", "0.2", "sine", "1000", "gain", fmt.Sprint(level+3.01))
-	return slices.Collect(slices.Chunk(audio, frameSamples))
+	return slices.Collect(slices.Chunk(audio, stream.FrameSamples))
 }
 
 func toneLevel(pcm []byte) float64 {
@@ -84,7 +85,7 @@ func checkStream(t *testing.T, lines []string, wantType int) (audio []byte) {
 }
 
 func TestVOXThresholdAgreesWithSox(t *testing.T) {
-	for codec, payloadType := range map[lmr.Codec]uint8{lmr.PCMU: payloadPCMU, lmr.PCMA: payloadPCMA} {
+	for codec, payloadType := range map[lmr.Codec]uint8{lmr.PCMU: stream.PayloadPCMU, lmr.PCMA: stream.PayloadPCMA} {
 		for level, spurts := range map[float64]int{-41: 0, -39: 1} {
 			b, s := newBench(t, byVOX), newStream(1)
 			s.PayloadType = payloadType
@@ -118,7 +119,7 @@ func TestVOXSendsOneUnbrokenStream(t *testing.T) {
 	var frames [][]byte
 	for i, sent := range b.Take(0) {
 		linktest.Equal(t, "timestamp", binary.BigEndian.Uint32(sent.Data[4:]), uint32(1000+160*i))
-		frames = append(frames, sent.Data[headerSize:])
+		frames = append(frames, sent.Data[stream.HeaderSize:])
 	}
 	linktest.Equal(t, "frames", frames, slices.Concat(quiet(4), loud(3), quiet(2)))
 
@@ -133,7 +134,7 @@ func TestWhatCannotBeSentIsRefused(t *testing.T) {
 	socket, settings := linktest.Listen(t, "127.0.0.1:0"), NewSettings()
 	settings.Listen, settings.Remote = linktest.FreeAddress(t).String(), socket.Address().String()
 	link, _ := linktest.Open(t, settings)
-	noise := bytes.Repeat([]byte{1}, frameSamples)
+	noise := bytes.Repeat([]byte{1}, stream.FrameSamples)
 	for i, err := range []error{
 		link.SendFrame(lmr.Frame{Codec: lmr.PCMU, Data: noise}),
 		link.Send(lmr.TalkStart{Talk: lmr.Talk{Encrypted: true}}),

@@ -2,21 +2,13 @@
 package rtp
 
 import (
-	"fmt"
-	"math/rand/v2"
 	"time"
 
 	"crosspatch/lmr"
 	"crosspatch/lmr/analog/internal/farend"
+	"crosspatch/lmr/analog/internal/stream"
 	"crosspatch/lmr/internal/udplink"
 	"crosspatch/lmr/internal/vox"
-)
-
-const (
-	keyingPresence = "presence"
-	keyingVOX      = "vox"
-
-	voxTimeout = 5 * time.Second
 )
 
 // Settings are the site-file keys of an RTP link.
@@ -49,7 +41,7 @@ type Settings struct {
 func NewSettings() *Settings {
 	level := vox.Defaults()
 	return &Settings{
-		Codec: lmr.PCMU, Keying: keyingPresence, PresenceHang: 300 * time.Millisecond,
+		Codec: lmr.PCMU, Keying: stream.Presence, PresenceHang: stream.DefaultPresenceHang,
 		VOXThreshold: level.Threshold, VOXAttack: level.Attack, VOXHang: level.Hang,
 		VOXLookback: level.Lookback, VOXIdleSilence: true,
 	}
@@ -58,36 +50,14 @@ func NewSettings() *Settings {
 // Validate implements [lmr.Settings].
 func (s *Settings) Validate() []lmr.SettingError {
 	problems := farend.CheckAddresses(s.Listen, s.Remote, "0.0.0.0:40000", "192.0.2.10:40000")
-	check := func(ok bool, key string, value any, problem, cure string) {
-		if !ok {
-			problems = append(problems, lmr.SettingError{Key: key, Problem: fmt.Sprintf(problem, value), Cure: cure})
-		}
-	}
-	within := func(key string, value, least, most time.Duration) {
-		check(value >= least && value <= most, key, value, "%s is out of range", fmt.Sprintf("use %s to %s", least, most))
-	}
-	check(s.Codec == lmr.PCMU || s.Codec == lmr.PCMA, "codec", s.Codec, "%q is not G.711", "use pcmu or pcma")
-	check(s.Keying == keyingPresence || s.Keying == keyingVOX, "keying", s.Keying, "%q is not a keying method",
-		"use presence if packets flow only during speech, or vox if they flow all the time")
-	problems = append(problems, s.vox().Check()...)
-	within("presence_hang", s.PresenceHang, 60*time.Millisecond, 10*time.Second)
-	check(s.timeout() == 0 || s.timeout() >= 100*time.Millisecond, "timeout", s.timeout(), "%s is too short",
-		"use 100ms or more, or 0s for no alarm")
-	return problems
+	return append(problems, s.stream().Check()...)
 }
 
-func (s *Settings) vox() vox.Config {
-	return vox.Config{Threshold: s.VOXThreshold, Attack: s.VOXAttack, Hang: s.VOXHang, Lookback: s.VOXLookback}
-}
-
-func (s *Settings) timeout() time.Duration {
-	switch {
-	case s.Timeout != nil:
-		return *s.Timeout
-	case s.Keying == keyingVOX:
-		return voxTimeout
+func (s *Settings) stream() stream.Config {
+	return stream.Config{
+		Codec: s.Codec, Keying: s.Keying, PresenceHang: s.PresenceHang, IdleSilence: s.VOXIdleSilence, Timeout: s.Timeout,
+		Level: vox.Config{Threshold: s.VOXThreshold, Attack: s.VOXAttack, Hang: s.VOXHang, Lookback: s.VOXLookback},
 	}
-	return 0
 }
 
 // Traits implements [lmr.Settings].
@@ -102,7 +72,6 @@ func (s *Settings) Open(receiver lmr.Receiver) (lmr.Link, error) {
 	if err != nil {
 		return nil, err
 	}
-	first := origin{ssrc: rand.Uint32(), sequence: uint16(rand.Uint32()), timestamp: rand.Uint32()}
-	build := func(out udplink.Output) udplink.Machine { return newMachine(s, peer, first, out) }
+	build := func(out udplink.Output) udplink.Machine { return newMachine(s, peer, stream.RandomOrigin(), out) }
 	return udplink.Run(s.Traits(), receiver, build, socket), nil
 }

@@ -1,4 +1,4 @@
-package rtp
+package stream
 
 import "crosspatch/lmr"
 
@@ -6,7 +6,7 @@ import "crosspatch/lmr"
 type framer struct {
 	emit    func(lmr.Frame)
 	codec   lmr.Codec
-	samples [frameSamples]byte
+	samples [FrameSamples]byte
 	filled  int
 	lost    int // of the samples filled
 }
@@ -26,7 +26,7 @@ func (f *framer) write(codec lmr.Codec, audio []byte) {
 // skip stands in for samples that were lost.
 func (f *framer) skip(samples int) {
 	for samples > 0 {
-		count := min(samples, frameSamples-f.filled)
+		count := min(samples, FrameSamples-f.filled)
 		samples -= count
 		f.lost += count
 		f.pad(count)
@@ -36,7 +36,7 @@ func (f *framer) skip(samples int) {
 // flush completes the last frame with silence.
 func (f *framer) flush() {
 	if f.filled > 0 {
-		f.pad(frameSamples - f.filled)
+		f.pad(FrameSamples - f.filled)
 	}
 }
 
@@ -48,11 +48,11 @@ func (f *framer) pad(count int) {
 }
 
 func (f *framer) advance(count int) {
-	if f.filled += count; f.filled < frameSamples {
+	if f.filled += count; f.filled < FrameSamples {
 		return
 	}
 	frame := lmr.Frame{Codec: f.codec}
-	if f.lost <= frameSamples/2 {
+	if f.lost <= FrameSamples/2 {
 		frame.Data = f.samples[:]
 	}
 	f.filled, f.lost = 0, 0
