@@ -23,7 +23,7 @@ import (
 func onLoopback(t *testing.T) *Settings {
 	group := netip.AddrFrom4([4]byte{239, 255, byte(rand.IntN(250)), byte(rand.IntN(256))})
 	s := NewSettings()
-	s.Address, s.Interface, s.TTL = netip.AddrPortFrom(group, linktest.FreeAddress(t).Port()).String(), "lo", 0
+	s.Address, s.Interface, s.TTL = netip.AddrPortFrom(group, streamtest.FreeAddress(t).Port()).String(), "lo", 0
 	s.PresenceHang = time.Second
 	probe, err := listen(netip.MustParseAddrPort(s.Address), s.Interface, s.TTL)
 	linktest.Needs(t, err)

@@ -14,7 +14,7 @@ func TestGStreamerIsTheFarEndEachWay(t *testing.T) {
 	for _, codec := range []lmr.Codec{lmr.PCMU, lmr.PCMA} {
 		t.Run(string(codec), func(t *testing.T) {
 			t.Parallel()
-			ours, theirs, settings := linktest.FreeAddress(t), linktest.FreeAddress(t), NewSettings()
+			ours, theirs, settings := streamtest.FreeAddress(t), streamtest.FreeAddress(t), NewSettings()
 			settings.Listen, settings.Remote, settings.Codec = ours.String(), theirs.String(), codec
 			settings.PresenceHang = 10 * time.Second // a stalled GStreamer must not split the tone
 			link, heard := linktest.Open(t, settings)

@@ -53,7 +53,7 @@ type softphone struct {
 func startBaresip(t *testing.T, address netip.AddrPort, codec lmr.Codec) *softphone {
 	_, err := os.Stat(baresipModules)
 	linktest.Needs(t, err)
-	p, control := &softphone{t: t, dir: t.TempDir()}, freeAddress(t)
+	p, control := &softphone{t: t, dir: t.TempDir()}, streamtest.FreeAddress(t)
 	tone := filepath.Join(p.dir, "tone.wav")
 	linktest.RunTool(t, nil, "sox", "-D", "-r", "8000", "-n", "-b", "16", tone, "synth", "60", "sine", fmt.Sprint(streamtest.TheirTone), "gain", fmt.Sprint(streamtest.Peak))
 	config := []string{
@@ -156,7 +156,7 @@ var lawFor = map[string]lmr.Codec{transportUDP: lmr.PCMU, transportTCP: lmr.PCMA
 
 func TestBaresipIsDialledAndRedialledAfterItIsKilled(t *testing.T) {
 	overEachTransport(t, func(t *testing.T, transport string) {
-		address, s := freeAddress(t), NewSettings()
+		address, s := streamtest.FreeAddress(t), NewSettings()
 		s.Listen, s.Remote, s.Number, s.Transport = "127.0.0.1:0", address.String(), "box", transport
 		s.ConnectDigits, s.Heartbeat, s.Redial = "1#", 2*firstRedial, firstRedial
 		phone := startBaresip(t, address, lawFor[transport])
@@ -175,8 +175,8 @@ func TestBaresipIsDialledAndRedialledAfterItIsKilled(t *testing.T) {
 
 func TestBaresipDialsInHoldsAndRaisesAnEmergency(t *testing.T) {
 	overEachTransport(t, func(t *testing.T, transport string) {
-		address, s := freeAddress(t), NewSettings()
-		s.Role, s.Listen, s.Number, s.Transport = roleAnswer, freeAddress(t).String(), "100", transport
+		address, s := streamtest.FreeAddress(t), NewSettings()
+		s.Role, s.Listen, s.Number, s.Transport = roleAnswer, streamtest.FreeAddress(t).String(), "100", transport
 		s.Peers, s.ReceiveEmergencyDigits, s.Codec = []string{address.Addr().String(), "127.0.0.1"}, "*9", lmr.PCMA
 		near, heard := linktest.Open(t, s)
 		phone := startBaresip(t, address, lawFor[transport])

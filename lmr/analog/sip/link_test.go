@@ -9,25 +9,15 @@ import (
 	"time"
 
 	"crosspatch/lmr"
+	"crosspatch/lmr/analog/internal/streamtest"
 	"crosspatch/lmr/internal/linktest"
 	"crosspatch/lmr/sim"
 )
 
-// freeAddress has a port that is free on both transports, since its IP is nobody else's.
-func freeAddress(t *testing.T) netip.AddrPort {
-	for {
-		address := linktest.FreeAddress(t)
-		if listener, err := net.Listen("tcp", address.String()); err == nil {
-			linktest.Must(t, listener.Close())
-			return address
-		}
-	}
-}
-
 func pair(t *testing.T, transport string, changes ...func(*Settings)) (caller, called *Settings) {
 	caller, called = NewSettings(), NewSettings()
 	ip := linktest.FreeAddress(t).Addr().String()
-	called.Role, called.Listen, called.Peers = roleAnswer, freeAddress(t).String(), []string{ip}
+	called.Role, called.Listen, called.Peers = roleAnswer, streamtest.FreeAddress(t).String(), []string{ip}
 	caller.Listen, caller.Remote = ip+":0", called.Listen
 	for _, s := range []*Settings{caller, called} {
 		s.Transport, s.Number, s.PresenceHang = transport, "*7#", time.Second
@@ -98,7 +88,12 @@ func TestCloseHangsUpAndAPeerThatReturnsIsRejoined(t *testing.T) {
 		caller, called := pair(t, transport, func(s *Settings) { s.Redial = firstRedial })
 		_, heard := linktest.Open(t, caller)
 		for range 2 {
-			far, _ := linktest.Open(t, called)
+			var far lmr.Link
+			// A program that another test is starting may hold the port for a moment more.
+			linktest.Eventually(t, "the far end opens", func() bool {
+				far, _ = called.Open(linktest.NewRecorder(t))
+				return far != nil
+			})
 			linktest.Eventually(t, "the link is up", heard.Up)
 			before := len(linktest.Messages[lmr.Health](heard))
 			linktest.Must(t, far.Close())

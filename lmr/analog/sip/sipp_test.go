@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"crosspatch/lmr/analog/internal/streamtest"
 	"crosspatch/lmr/internal/linktest"
 )
 
@@ -43,7 +44,7 @@ func TestSIPpVerifiesOurDigest(t *testing.T) {
 	scenario := filepath.Join(t.TempDir(), "challenger.xml")
 	const echo = "[last_Via:]\n[last_From:]\nTo: <sip:box@example.org>;tag=box\n[last_Call-ID:]\n[last_CSeq:]"
 	linktest.Must(t, os.WriteFile(scenario, []byte(strings.ReplaceAll(challenger, "ECHO", echo)), 0o600))
-	address := freeAddress(t)
+	address := streamtest.FreeAddress(t)
 	ip := address.Addr().String()
 	launch(t, "sipp", "-sf", scenario, "-i", ip, "-p", fmt.Sprint(address.Port()), "-mi", ip, "-ci", ip, "-bind_local", "-nostdin")
 	for password, verdict := range map[string]string{"secret": "486", "guess": "403"} {
