@@ -41,6 +41,7 @@ func rootCommand() *cobra.Command {
 	})
 	root.AddCommand(runCommand(), initCommand(), checkCommand(), demoCommand(), clientCommand(), simCommand(), codecCommand())
 	root.AddCommand(qualityCommand(), traceCommand(), unkeyCommand(), adminCommand())
+	root.AddCommand(hwtestCommand())
 	return root
 }
 
