@@ -42,7 +42,7 @@ type channel struct {
 // addChannel shares one transmitter among the channels of a link that carries one talkgroup at a time.
 func (l *link) addChannel(leg mcptt.Leg, talkgroup uint32, e *echoes) *channel {
 	c := &channel{worker: newWorker(), link: l, leg: leg, talkgroup: talkgroup, echoes: e, source: l.bridge.plane.Source(leg, l.Inbound)}
-	c.own, c.alerted = map[string]bool{}, map[string]time.Time{}
+	c.own, c.alerts = map[string]bool{}, map[string]alert{}
 	c.ctx, c.stop = context.WithCancel(l.bridge.ctx)
 	if l.traits.Concurrent || len(l.transmitters) == 0 {
 		l.transmitters = append(l.transmitters, &transmitter{link: l, worker: newWorker(), owner: c})

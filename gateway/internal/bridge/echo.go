@@ -45,6 +45,7 @@ type sent struct {
 	spurt      uint64
 	refused    bool
 	emergency  bool
+	tone       bool
 	lineage    *lineage
 	start, end time.Time // end is zero while it lasts
 }
@@ -173,8 +174,9 @@ func (e *echoes) verdict(r *reception) (reason string) {
 func (e *echoes) echoed(r *reception) *sent {
 	l := r.channel.link
 	for _, s := range e.recent {
-		// A radio may key again while its last over is still going out elsewhere.
-		elsewhere := s.lineage.origin != l && s.link.traits.System == l.traits.System
+		// A radio may key again while its last over, or the tone for its alarm, is still going out elsewhere.
+		fromHere := s.lineage.origin == l || (s.tone && r.channel.raised(r.user.ID))
+		elsewhere := !fromHere && s.link.traits.System == l.traits.System
 		if (s.link == l || elsewhere) && s.unit != 0 && s.unit == r.talk.Talker && s.within(r.started, 0) && !s.start.After(r.heard) {
 			return s
 		}

@@ -2,6 +2,8 @@ package bridge
 
 import (
 	"fmt"
+	"maps"
+	"slices"
 	"time"
 
 	"crosspatch/gateway/internal/media"
@@ -20,11 +22,20 @@ const (
 
 // notices is what a channel's radios have been told of emergencies. The link's lock guards it.
 type notices struct {
-	own      map[string]bool      // users whose emergency came from this channel
-	told     map[string]bool      // users whose emergency the radios know of
-	alerted  map[string]time.Time // when each standing alert was last sounded
-	awaiting *transmission        // a tone that speech may yet make needless
+	own      map[string]bool        // users whose emergency came from this channel
+	told     map[string]mcptt.Party // the standing emergencies, by user
+	alerts   map[string]alert       // the standing alerts, by user
+	awaiting *transmission          // a tone that speech may yet make needless
 }
+
+type alert struct {
+	from    mcptt.Party
+	sounded time.Time
+	own     bool // it came from this channel
+}
+
+// raised reports whether a user's emergency or alert came from this channel.
+func (c *channel) raised(user string) bool { return c.own[user] || c.alerts[user].own }
 
 // declare notes that a radio's emergency is being given to the core.
 func (c *channel) declare(r *reception) {
@@ -32,7 +43,7 @@ func (c *channel) declare(r *reception) {
 }
 
 func (c *channel) cancelIfRoutine(r *reception) {
-	if c.link.CancelOnRoutine && !r.talk.Emergency && r.talk.Talker != 0 && c.own[r.user.ID] {
+	if c.link.CancelOnRoutine && !r.talk.Emergency && r.talk.Talker != 0 && c.raised(r.user.ID) {
 		c.later(c.link.telling(mcptt.CancelEmergency{Endpoint: c.leg.Endpoint, Group: c.leg.Group, As: r.user, OwnOnly: true}))
 	}
 }
@@ -49,16 +60,16 @@ func (l *link) alarmed(now time.Time, alarm lmr.Alarm) {
 		return
 	}
 	user, _ := l.identify(lmr.Talk{Talker: alarm.Unit, Emergency: true})
-	_, standing := c.alerted[user.ID]
+	last, standing := c.alerts[user.ID]
 	switch {
 	case alarm.Cancelled:
-		delete(c.alerted, user.ID)
+		delete(c.alerts, user.ID)
 		l.later(l.telling(mcptt.CancelAlert{Endpoint: l.endpoint, Group: c.leg.Group, As: user}))
-	case standing && !c.own[user.ID] && l.looped(now, alarm):
-	case standing && now.Sub(c.alerted[user.ID]) < alertRepeat:
+	case standing && !c.raised(user.ID) && l.looped(now, alarm):
+	case standing && now.Sub(last.sounded) < alertRepeat:
 		c.acknowledge(alarm.Unit)
 	default:
-		c.alerted[user.ID], c.own[user.ID] = now, true
+		c.alerts[user.ID] = alert{sounded: now, own: true}
 		l.later(l.telling(mcptt.RaiseAlert{Endpoint: l.endpoint, Group: c.leg.Group, As: user}))
 	}
 }
@@ -98,26 +109,48 @@ func (c *channel) emergencyNotice(n mcptt.Emergency) {
 		return // the speech of a private call carries its flag
 	}
 	before := c.told
-	c.told = map[string]bool{}
+	c.told = map[string]mcptt.Party{}
 	if n.Active {
 		for _, initiator := range n.Initiators {
-			c.told[initiator.ID] = true
+			c.told[initiator.ID] = initiator
 		}
 	}
 	for id := range before {
-		if !c.told[id] {
+		if _, stands := c.told[id]; !stands {
 			delete(c.own, id)
 		}
 	}
-	switch {
+	switch _, known := before[n.By.ID]; {
 	case !n.Active:
 		c.allClear(n.Initiators...)
 		c.sound(l.EmergencyTones, &media.CancelTone, n.By, false)
-	case before[n.By.ID] || c.own[n.By.ID]:
+	case known || c.own[n.By.ID]:
 	default:
-		c.signalAlarm(n.By, false)
-		if x := c.sound(l.EmergencyTones, &media.EmergencyTone, n.By, true); x != nil && l.traits.Emergency {
+		if x := c.announce(n.By); x != nil && l.traits.Emergency {
 			x.notBefore, c.awaiting = x.notBefore.Add(speechWait), x
+		}
+	}
+}
+
+// announce tells the radios of an emergency or an alert, and returns its tone if it has one.
+func (c *channel) announce(from mcptt.Party) *transmission {
+	c.signalAlarm(from, false)
+	return c.sound(c.link.EmergencyTones, &media.EmergencyTone, from, true)
+}
+
+// announceStanding is for radios that have been out of reach. A link is found to be down only some time after it
+// failed, so there is no telling what they missed.
+func (l *link) announceStanding() {
+	for _, c := range l.channels {
+		standing := map[string]mcptt.Party{}
+		for id, a := range c.alerts {
+			standing[id] = a.from
+		}
+		maps.Copy(standing, c.told)
+		for _, id := range slices.Sorted(maps.Keys(standing)) {
+			if !c.raised(id) {
+				c.announce(standing[id])
+			}
 		}
 	}
 }
@@ -148,25 +181,21 @@ func (c *channel) speechCarries(talk lmr.Talk) {
 func (c *channel) alertNotice(n mcptt.Alert) {
 	l := c.link
 	switch {
-	case n.Receipt && !n.Active:
+	case !n.Active && (n.Receipt || n.WithCall):
+		delete(c.alerts, n.From.ID)
 	case n.Receipt:
 		if !n.WithCall {
 			c.acknowledge(l.unitOf(n.From))
 		}
 		c.sound(l.AcknowledgeTone, &media.AcknowledgeTone, mcptt.Party{}, false)
 	case n.WithCall:
-		if !n.Active {
-			delete(c.alerted, n.From.ID)
-		}
 	case !n.Active:
-		delete(c.alerted, n.From.ID)
-		delete(c.own, n.From.ID)
+		delete(c.alerts, n.From.ID)
 		c.allClear(n.From)
 		c.sound(l.EmergencyTones && len(c.told) == 0, &media.CancelTone, n.CancelledBy, false)
-	case time.Since(c.alerted[n.From.ID]) >= alertRepeat:
-		c.alerted[n.From.ID] = time.Now()
-		c.signalAlarm(n.From, false)
-		c.sound(l.EmergencyTones, &media.EmergencyTone, n.From, true)
+	case time.Since(c.alerts[n.From.ID].sounded) >= alertRepeat:
+		c.alerts[n.From.ID] = alert{from: n.From, sounded: time.Now()}
+		c.announce(n.From)
 	}
 }
 
@@ -181,7 +210,7 @@ func (c *channel) sound(wanted bool, tone *media.Tone, from mcptt.Party, emergen
 		x.speech.Put(now, jitter.Frame[lmr.Cipher]{Data: frame, Weight: jitter.Essential})
 	}
 	x.speech.End()
-	x.begun = true
+	x.begun, x.tone, x.urgent = true, true, emergency
 	x.locate(from)
 	return x
 }

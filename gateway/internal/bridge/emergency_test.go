@@ -2,6 +2,7 @@ package bridge
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -174,5 +175,90 @@ func TestSignallingLoopIsBrokenAndReported(t *testing.T) {
 			t.Errorf("these came back: %+v", echoes)
 		}
 		r.alarmed("a", monitor.Loop, 4)
+	})
+}
+
+func TestMaydayJustAfterAnAlarmIsNoEchoOfItsTone(t *testing.T) {
+	run(t, func(_ *testing.T, r *rig) {
+		origin, other := r.link("origin", signalling(), nil), r.link("other", digital, nil)
+		r.start()
+		origin.gateway.Receive(lmr.Alarm{Unit: 5})
+		time.Sleep(300 * ms)
+		origin.talk(mayday(5), 'e', 50)
+		settle()
+		r.alice.heard("e0-49")
+		other.heard("tone", "e0-49")
+		r.counted(inEmergency, 1)
+	})
+}
+
+func TestRadiosThatWereOutOfReachAreToldWhatStands(t *testing.T) {
+	outages := map[string]func(r *rig, far *radio, out bool){
+		"down":  func(_ *rig, far *radio, out bool) { far.gateway.Receive(lmr.Health{Up: !out}) },
+		"muted": func(r *rig, _ *radio, out bool) { r.bridge.SetMute("p25", "alice", func(m *Mute) { m.Transmit = out }) },
+	}
+	for name, outage := range outages {
+		run(t, func(t *testing.T, r *rig) {
+			p25, other := r.link("p25", digital, nil), r.link("other", signalling(), nil)
+			r.start()
+			toldAfterOutage := func(during func(), want ...uint32) {
+				t.Helper()
+				outage(r, p25, true)
+				during()
+				settle()
+				missed := len(p25.soFar())
+				outage(r, p25, false)
+				settle()
+				var got []uint32
+				for _, s := range p25.soFar()[missed:] {
+					if s.talk.Emergency && s.speech() == "tone" {
+						got = append(got, s.talk.Talker)
+					}
+				}
+				if !slices.Equal(got, want) {
+					t.Errorf("after being %s, the radios were told of %v, want %v", name, got, want)
+				}
+			}
+			p25.talk(mayday(6), 'e', 10)
+			toldAfterOutage(func() {
+				r.must(mcptt.RaiseEmergency{Endpoint: "alice", Group: group})
+				other.gateway.Receive(lmr.Alarm{Unit: 5})
+			}, 1001, 5)
+			toldAfterOutage(func() {
+				r.must(mcptt.CancelEmergency{Endpoint: "alice", Group: group})
+				other.gateway.Receive(lmr.Alarm{Unit: 5, Cancelled: true})
+			})
+		})
+	}
+}
+
+func TestMaydayTakesASharedTransmitterFromTalkAboutAnotherEmergency(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		both := func(s *Settings) { _ = s.Talkgroups.Add(2, "ems") }
+		shared, crews := r.link("shared", digital, both), r.link("crews", digital, both)
+		r.start()
+		crews.talk(mayday(5), 'e', 10)
+		settle()
+		shared.heard("e0-9")
+		after(time.Second, func() { crews.talk(lmr.Talk{Talkgroup: 2, Talker: 9, Emergency: true}, 'm', 50) })
+		r.alice.talk('a', 700)
+		settle()
+		cut := len(shared.soFar()[0].frames)
+		if shared.heard(fmt.Sprint("a0-", cut-1), "m0-49", fmt.Sprint("a", cut, "-699")); cut > 63 {
+			t.Errorf("the mayday waited for %d frames", cut)
+		}
+	})
+}
+
+func TestAlarmFromAUsersRadioDoesNotSilenceTheirPhonesEmergency(t *testing.T) {
+	run(t, func(_ *testing.T, r *rig) {
+		p25 := r.link("p25", signalling(), nil)
+		r.start()
+		p25.gateway.Receive(lmr.Alarm{Unit: 1001})
+		settle()
+		p25.heard()
+		r.must(mcptt.RaiseEmergency{Endpoint: "alice", Group: group})
+		settle()
+		p25.heard("tone")
 	})
 }

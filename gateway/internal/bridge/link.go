@@ -116,6 +116,9 @@ func (l *link) Receive(message lmr.Message) {
 	case lmr.Affiliation:
 		l.log.Debug("affiliation", zap.Uint32("unit", m.Unit), zap.Uint32("talkgroup", m.Talkgroup), zap.Bool("joined", m.Joined))
 	case lmr.Health:
+		if m.Up && !l.up {
+			l.announceStanding()
+		}
 		l.up = m.Up
 		l.bridge.monitor.LinkHealth(l.Name, m.Up, m.Detail)
 	case lmr.Discard:

@@ -45,7 +45,10 @@ func (b *Bridge) SetMute(name, by string, change func(*Mute)) bool {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	change(&l.muted)
+	wasMuted := l.muted.Transmit
+	if change(&l.muted); wasMuted && !l.muted.Transmit {
+		l.announceStanding()
+	}
 	for alarm, muted := range map[monitor.AlarmKind]bool{monitor.ReceiveMuted: l.muted.Receive, monitor.TransmitMuted: l.muted.Transmit} {
 		if muted {
 			b.monitor.Raise(l.Name, alarm, "muted by "+by)

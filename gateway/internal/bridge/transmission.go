@@ -21,6 +21,8 @@ type transmission struct {
 	queued, notBefore time.Time
 	position          *mcptt.Location // still to be sent
 	begun             bool            // its speech has started to come
+	tone              bool
+	urgent            bool // the emergency is its talker's own, not just its group's
 	restated          bool
 	abandoned         bool
 
@@ -37,9 +39,12 @@ type transmission struct {
 	fillAt  time.Time
 }
 
-// rank puts emergencies first.
+// rank puts a user in emergency first, and then the others of that user's group.
 func (x *transmission) rank() int {
-	if x.talk.Emergency {
+	switch {
+	case x.urgent:
+		return 2
+	case x.talk.Emergency:
 		return 1
 	}
 	return 0
@@ -88,6 +93,7 @@ func (c *channel) Begin(route *mcptt.Route, encrypted bool) media.Stream {
 		x = c.queue(talk, &c.transmitter.jitter, time.Now())
 	}
 	x.lineage, x.spurt, x.vetoable, x.begun = c.echoes.lineageOf(fromRadio), route.Spurt, !fromRadio, true
+	x.urgent = route.Urgent
 	x.locate(route.Talker)
 	return x
 }
@@ -127,6 +133,7 @@ func (x *transmission) Update(route *mcptt.Route) {
 		x.talk, x.restated = talk, true
 		c.speechCarries(talk)
 	}
+	x.urgent = x.urgent || route.Urgent
 	x.locate(route.Talker)
 	c.transmitter.wake()
 }

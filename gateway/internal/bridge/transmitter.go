@@ -144,7 +144,7 @@ func (x *transmission) givesWayTo(other *transmission, now time.Time) bool {
 // first is the waiting transmission to send next, if its time has come.
 func (t *transmitter) first(now time.Time) (first *transmission, next time.Time) {
 	t.waiting = slices.DeleteFunc(t.waiting, func(x *transmission) bool {
-		if !x.abandoned && now.Sub(x.queued) > []time.Duration{staleAfter, emergencyStaleAfter}[x.rank()] {
+		if !x.abandoned && now.Sub(x.queued) > []time.Duration{staleAfter, emergencyStaleAfter}[min(x.rank(), 1)] {
 			x.abandon("transmitter_busy")
 		}
 		return x.abandoned
@@ -165,7 +165,7 @@ func (t *transmitter) key(now time.Time, x *transmission) lmr.Message {
 	if x.cleared = (time.Time{}); !t.link.traits.Arbitrates {
 		x.clear(now)
 	}
-	x.sent = &sent{link: t.link, unit: x.talk.Talker, spurt: x.spurt, emergency: x.talk.Emergency, lineage: x.lineage, start: now}
+	x.sent = &sent{link: t.link, unit: x.talk.Talker, spurt: x.spurt, emergency: x.talk.Emergency, tone: x.tone, lineage: x.lineage, start: now}
 	x.channel.echoes.keyed(x.sent)
 	return lmr.TalkStart{Talk: x.talk}
 }

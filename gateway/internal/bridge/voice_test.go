@@ -270,6 +270,8 @@ func TestFieldNote10MuteWorksLiveAndEachWay(t *testing.T) {
 		p25.heard("a0-21")
 
 		mute(Mute{Receive: true})
+		settle()
+		p25.heard("tone") // the alert still stands
 		p25.talk(unit(5), 's', 20)
 		p25.talk(mayday(6), 'e', 20)
 		settle()
