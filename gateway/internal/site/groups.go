@@ -11,6 +11,8 @@ import (
 	"crosspatch/transcode"
 )
 
+const shortestEmergency = 10 * time.Second
+
 type groupSection struct {
 	Place
 	Name             string        `yaml:"name"`
@@ -45,6 +47,10 @@ func (r *reader) readGroups(file fileSection) {
 		if !r.named(g.Place, "group", g.Name, taken) {
 			continue
 		}
+		if g.EmergencyTimeout > 0 && g.EmergencyTimeout < shortestEmergency {
+			r.key(g.Place, "emergency_timeout", fmt.Sprintf("emergency_timeout: %v would cancel an emergency before anyone could answer it", g.EmergencyTimeout),
+				fmt.Sprintf("use %v or more, like 30m", shortestEmergency))
+		}
 		group := mcptt.NewGroup(r.uri(g.Place, "id", g.ID, g.Name))
 		r.unique(g.Place, "id", "the ID "+group.ID, taken)
 		group.Alias, group.OverridePriority = cmp.Or(g.Alias, g.Name), g.OverridePriority
@@ -78,7 +84,8 @@ func (r *reader) codecsOf(g groupSection) []transcode.Codec {
 // group finds a group's ID from its name or its ID.
 func (r *reader) group(name word) (string, bool) {
 	id, found := r.groupIDs[name.text]
-	if !found {
+	// With no sound group at all, that mistake has been reported, and this would only repeat it.
+	if !found && len(r.groupNames) > 0 {
 		r.at(name.line, fmt.Sprintf("there is no group %q", name.text), "add it under groups, or "+suggest(name.text, r.groupNames))
 	}
 	return id, found

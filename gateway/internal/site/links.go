@@ -71,6 +71,10 @@ func (r *reader) readLinks(nodes []*node, priorities map[lmr.System]mapping.Prio
 			listening = r.claimPort(l.Place, key, n.find(key), listening)
 		}
 		r.suitTraits(&l, traits)
+		if l.KeyUpDelay >= l.TransmitTimeout {
+			r.key(l.Place, "key_up_delay", fmt.Sprintf("key_up_delay %v leaves no time for speech before the transmit_timeout of %v", l.KeyUpDelay, l.TransmitTimeout),
+				"shorten it, or raise transmit_timeout")
+		}
 		settings := l.settings(radio)
 		settings.Priorities, settings.Talkgroups = priorities[traits.System], talkgroups
 		settings.Dispatcher, settings.Statuses = r.dispatcherOf(l), statuses

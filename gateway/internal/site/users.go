@@ -3,6 +3,7 @@ package site
 import (
 	"cmp"
 	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 
@@ -84,11 +85,13 @@ func (r *reader) affiliationsOf(u userSection, user mcptt.User) []string {
 }
 
 func (r *reader) readAccount(u userSection, user mcptt.User) {
-	switch listen := r.site.SIP.Address; {
+	listeners := []netip.AddrPort{r.site.SIP.Address, r.site.HTTP.Address}
+	public := slices.IndexFunc(listeners, func(a netip.AddrPort) bool { return a.IsValid() && !a.Addr().IsLoopback() })
+	switch {
 	case u.Password == "" && len(u.RadioIDs) == 0:
 		r.key(u.Place, "password", u.Name+" has no password and no radio, and so could never take part", "add password, or radio_ids")
-	case u.Password == labPassword && listen.IsValid() && !listen.Addr().IsLoopback():
-		r.key(u.Place, "password", fmt.Sprintf("%s has the lab password, and SIP listens on %s", u.Name, listen),
+	case u.Password == labPassword && public >= 0:
+		r.key(u.Place, "password", fmt.Sprintf("%s has the lab password, and the gateway listens on %s", u.Name, listeners[public]),
 			"choose another password, or listen on 127.0.0.1")
 	case u.Password != "":
 		r.site.Accounts = append(r.site.Accounts, server.Account{Name: u.Name, Password: u.Password, User: user})
