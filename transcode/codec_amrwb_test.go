@@ -24,15 +24,9 @@ func TestAMRWBMatchesTheReferenceFilesInEveryMode(t *testing.T) {
 	}
 }
 
-func TestAMRWBStartsInTheBestModeAndFollowsRequests(t *testing.T) {
-	encoder := mustEncoder(t, AMRWB, EncoderOptions{})
-	var got []int
-	for _, request := range []int{15, 2, -1, 0, 9} {
-		encoder.SetMode(request)
-		encoder.Write(vowel(wideband, 320), func(frame []byte) { got = append(got, amrwb.Type(frame[0])) })
-	}
-	if want := []int{8, 2, 2, 0, 0}; !slices.Equal(got, want) {
-		t.Errorf("got modes %v, want %v", got, want)
+func TestAMRWBUsesTheBestModeUnlessToldOtherwise(t *testing.T) {
+	if got := amrwb.Type(encodeAll(t, AMRWB, EncoderOptions{}, vowel(wideband, 320))[0][0]); got != 8 {
+		t.Errorf("got mode %d, want 8", got)
 	}
 }
 

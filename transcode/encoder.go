@@ -109,13 +109,6 @@ func (e *Encoder) Flush(emit func(frame []byte)) {
 	e.unflushed = false
 }
 
-// SetMode changes the AMR-WB mode from the next frame on. Other codecs, and modes outside 0 to 8, are ignored.
-func (e *Encoder) SetMode(mode int) {
-	if amr, ok := e.frames.(*amrwbEncoder); ok && isAMRWBMode(mode) {
-		amr.mode = mode
-	}
-}
-
 // Close frees what the codec holds outside Go's heap. It does not Flush, and may be called more than once.
 func (e *Encoder) Close() {
 	if c, ok := e.frames.(closer); ok {

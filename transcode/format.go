@@ -114,14 +114,5 @@ func (f Format) modes() uint16 {
 	return f.ModeSet & allModes
 }
 
-// Allows reports whether the frame may be sent as it is. Only AMR-WB speech outside ModeSet may not.
-func (f Format) Allows(frame []byte) bool {
-	if f.Codec != AMRWB || len(frame) == 0 {
-		return true
-	}
-	frameType := amrwb.Type(frame[0])
-	return !isAMRWBMode(frameType) || f.modes()>>frameType&1 != 0
-}
-
 // BestMode returns the highest AMR-WB mode in ModeSet.
 func (f Format) BestMode() int { return bits.Len16(f.modes()) - 1 }

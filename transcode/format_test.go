@@ -2,8 +2,6 @@ package transcode
 
 import (
 	"testing"
-
-	"crosspatch/transcode/internal/amrwb"
 )
 
 var formatExamples = []struct {
@@ -59,12 +57,6 @@ func TestModeSet(t *testing.T) {
 	limited, open := Format{Codec: AMRWB, ModeSet: 0b101}, Format{Codec: AMRWB}
 	if limited.BestMode() != 2 || open.BestMode() != 8 {
 		t.Errorf("the best modes are %d and %d", limited.BestMode(), open.BestMode())
-	}
-	for frameType, want := range map[int]bool{0: true, 1: false, 2: true, 8: false, amrwb.SID: true, amrwb.NoData: true} {
-		frame := []byte{amrwb.Header(frameType)}
-		if limited.Allows(frame) != want || !open.Allows(frame) {
-			t.Errorf("type %d: allowed %v with a mode set and %v without", frameType, limited.Allows(frame), open.Allows(frame))
-		}
 	}
 }
 

@@ -9,16 +9,15 @@ const (
 	leastWait    = 70 * time.Millisecond
 	mostWait     = 200 * time.Millisecond
 	// longestGap bounds what is concealed at once, so that no packet can ask for much work.
-	longestGap = time.Second
+	longestGap  = time.Second
+	longestLead = 500 * time.Millisecond
 )
 
 // Packet is an RTP packet's voice.
 type Packet struct {
 	Sequence  uint16
 	Timestamp uint32
-	// Type is the caller's, and comes back unchanged.
-	Type    uint8
-	Payload []byte
+	Payload   []byte
 }
 
 // Consumer takes a stream in order.
@@ -43,6 +42,7 @@ type Reorder struct {
 	skipped   uint64 // bit n: the packet n+1 before next was given up
 	last      heldPacket
 	lastHolds time.Duration
+	lead      time.Duration // how far what was given out is ahead of the clock
 }
 
 type heldPacket struct {
@@ -156,5 +156,9 @@ func (r *Reorder) gapBefore(p *heldPacket) (gap time.Duration, lost bool) {
 	if stamped > counted && stamped <= waited+min(waited, r.wait) {
 		counted = stamped
 	}
-	return min(counted, longestGap), missing > 0
+	// Gaps that time does not bear out would keep a transmitter keyed long after its talker has let go.
+	r.lead -= waited
+	gap = max(0, min(counted, longestGap, longestLead-r.lead))
+	r.lead = max(0, r.lead+gap)
+	return gap, missing > 0
 }

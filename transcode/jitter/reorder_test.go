@@ -53,6 +53,7 @@ func TestReorder(t *testing.T) {
 		"a frozen sequence number":   {[]arrival{{0, 32, 1}, {20, 32, 2}, {40, 32, 3}}, "a b c |"},
 		"a burst":                    {[]arrival{{0, 1, 1}, {0, 2, 2}, {180, 3, 3}, {180, 4, 4}}, "a b c d |"},
 		"a long outage":              {[]arrival{{0, 1, 1}, {800, 41, 41}}, "a lost780 b |"},
+		"gaps that outrun the clock": {[]arrival{{0, 1, 1}, {20, 21, 21}, {40, 41, 41}, {60, 61, 61}, {80, 62, 62}}, "a lost380 b lost120 c | d e"},
 		"numbering begun again":      {[]arrival{{0, 900, 1}, {20, 1, 2}, {40, 2, 3}, {60, 3, 4}, {80, 4, 5}}, "a pause40 d e |"},
 		"numbering that leaps ahead": {[]arrival{{0, 1, 1}, {20, 9000, 2}, {40, 9001, 3}}, "a b c |"},
 	} {
