@@ -13,6 +13,7 @@ import (
 
 	"crosspatch/gateway/internal/site"
 	"crosspatch/lmr"
+	"crosspatch/transcode"
 )
 
 // Site is a site file that has been read and found sound.
@@ -84,13 +85,19 @@ type SiteLink struct {
 	// Talkgroups are those that are mapped. A link that is one channel has talkgroup 0.
 	Talkgroups []uint32
 	KeyUpDelay time.Duration
+	GatewayID  uint32
+	// Receive and Transmit are what the gateway does to speech from the link and to it.
+	Receive, Transmit transcode.ConditionerOptions
 }
 
 // Links lists the site's links, to be opened apart from a gateway.
 func (s *Site) Links() []SiteLink {
 	var links []SiteLink
 	for _, l := range s.site.Links {
-		links = append(links, SiteLink{Name: l.Name, Kind: l.Kind, Settings: l.Link, Talkgroups: l.Talkgroups.Talkgroups(), KeyUpDelay: l.KeyUpDelay})
+		links = append(links, SiteLink{
+			Name: l.Name, Kind: l.Kind, Settings: l.Link, Talkgroups: l.Talkgroups.Talkgroups(),
+			KeyUpDelay: l.KeyUpDelay, GatewayID: l.GatewayID, Receive: l.Inbound, Transmit: l.Outbound,
+		})
 	}
 	return links
 }

@@ -134,8 +134,8 @@ func (r *run) scoreReply() {
 
 // gainError is how many dB too loud the gateway would make speech that reaches the link at a level, or 0 if near enough.
 func (l Link) gainError(level float64) float64 {
-	excess, margin := level+l.ReceiveGain-targetLevel, levelMargin
-	if l.AutoLevel == "receive" || l.AutoLevel == "both" {
+	excess, margin := level+l.Receive.GainDB-targetLevel, levelMargin
+	if l.Receive.AutoLevel {
 		margin = autoLevelRange
 	}
 	if math.Abs(excess) <= margin {
@@ -170,12 +170,12 @@ func (r *run) checkLevel(context.Context) Check {
 		}
 	}
 	detail := fmt.Sprintf("Speech arrives at %.0f dBFS", level)
-	if r.link.ReceiveGain != 0 {
-		detail += fmt.Sprintf(", or %.0f after receive_gain", level+r.link.ReceiveGain)
+	if r.link.Receive.GainDB != 0 {
+		detail += fmt.Sprintf(", or %.0f after receive_gain", level+r.link.Receive.GainDB)
 	}
 	excess, share := r.link.gainError(level), float64(atFullScale)/float64(len(x.reply.PCM))
 	result := pass("%s; the aim is %.0f dBFS.", detail, targetLevel)
-	switch gain := r.link.ReceiveGain - excess; {
+	switch gain := r.link.Receive.GainDB - excess; {
 	case share > mostAtFullScale:
 		result = fail(fmt.Sprintf("%s and clips: %.1f%% of it is at full scale.", detail, 100*share), fmt.Sprintf(
 			"Lower the radio's output or the card's capture level by %.0f dB. receive_gain comes after the clipping, and cannot cure it.", max(levelMargin, level-targetLevel)))

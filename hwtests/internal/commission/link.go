@@ -4,28 +4,15 @@ package commission
 import (
 	"cmp"
 	"fmt"
-	"os"
 	"slices"
 	"strings"
-
-	"github.com/goccy/go-yaml"
 
 	"crosspatch/gateway"
 	"crosspatch/lmr"
 )
 
-// Link is one link of a site, with the keys by which the gateway treats its speech.
-type Link struct {
-	gateway.SiteLink
-	speechKeys
-}
-
-type speechKeys struct {
-	ReceiveGain  float64 `yaml:"receive_gain"`
-	TransmitGain float64 `yaml:"transmit_gain"`
-	AutoLevel    string  `yaml:"auto_level"`
-	GatewayID    uint32  `yaml:"gateway_id"`
-}
+// Link is the link of a site that is under test.
+type Link struct{ gateway.SiteLink }
 
 // LoadLink finds a link in a site file by its name.
 func LoadLink(path, name string) (Link, error) {
@@ -42,20 +29,7 @@ func LoadLink(path, name string) (Link, error) {
 		}
 		return Link{}, fmt.Errorf("name one link of %s; it has %s", path, cmp.Or(strings.Join(names, ", "), "none"))
 	}
-	data, err := os.ReadFile(path)
-	if err != nil {
-		return Link{}, err
-	}
-	var file struct {
-		Links []speechKeys `yaml:"links"`
-	}
-	if err := yaml.Unmarshal(data, &file); err != nil {
-		return Link{}, fmt.Errorf("%s: %w", path, err)
-	}
-	if len(file.Links) != len(links) {
-		return Link{}, fmt.Errorf("%s changed while it was being read", path)
-	}
-	return Link{links[index], file.Links[index]}, nil
+	return Link{links[index]}, nil
 }
 
 // unit is the ID under which the tests transmit, as the gateway would for a user who has none. 0 is the link's usual one.

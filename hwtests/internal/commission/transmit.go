@@ -42,7 +42,7 @@ func (l Link) testSentence() (utterance, error) {
 	for len(pcm) > block && levelOf(pcm[:block]) < firstSound {
 		pcm = pcm[block:]
 	}
-	pcm, err := levelled(pcm, l.TransmitGain)
+	pcm, err := levelled(pcm, l.Transmit.GainDB)
 	if err != nil {
 		return utterance{}, err
 	}
