@@ -32,12 +32,13 @@ func signal[M lmr.Message](s *site, radio rig.Radio, matches func(M) bool) M {
 type member struct {
 	name  string
 	radio rig.Radio
-	unit  uint32 // its talker, who has this ID on every system
+	unit  uint32 // its talker, who has this ID on every system; 0 where the link carries none
 	// shows is set when its radios see the real talker.
 	shows bool
 }
 
-func spanningSite(t *testing.T) (*site, []member, *rig.Phone) {
+// spanningSite joins every kind that names its talkers, and the given kinds that carry speech alone.
+func spanningSite(t *testing.T, speechOnly ...string) (*site, []member, *rig.Phone) {
 	s := newSite(t, "setup_wait: 10s")
 	for _, system := range []lmr.System{lmr.P25, lmr.TETRA, lmr.Analog} {
 		s.AddRadios(system, "ids: 100-199", `user: "sip:unit-{id}@example.org"`, `alias: "Unit {id}"`)
@@ -48,6 +49,9 @@ func spanningSite(t *testing.T) (*site, []member, *rig.Phone) {
 		mapped := map[bool]string{true: "group: fire1", false: "talkgroups: {7: fire1}"}[kind == "analog"]
 		members = append(members, member{kind, s.link(kind, kind, mapped, "emergency_tones: "+fmt.Sprint(kind != "analog")), uint32(101 + i), kind != "pei"})
 	}
+	for _, kind := range speechOnly {
+		members = append(members, member{name: kind, radio: s.link(kind, kind, "group: fire1")})
+	}
 	s.start()
 	eventually(t, "every link was up", func() bool { _, page := s.get("/readyz"); return !strings.Contains(page, "link_down") })
 	return s, members, s.phone("dispatch")
@@ -57,8 +61,16 @@ func (m member) transmission() sim.Transmission {
 	return onAir(map[bool]uint32{true: 7}[m.radio.Traits().Talkgroups], m.unit)
 }
 
+// alias is what a phone shows for the member's talker.
+func (m member) alias() string {
+	if m.unit == 0 {
+		return m.name
+	}
+	return fmt.Sprint("Unit ", m.unit)
+}
+
 func TestEachSystemTalksInTurnAndAllOthersHearIt(t *testing.T) {
-	s, members, phone := spanningSite(t)
+	s, members, phone := spanningSite(t, "sip", "multicast")
 	said := sentences.Get("tanker").Clip
 	allHear := func(talker string, unit uint32) {
 		for _, m := range members {
@@ -66,7 +78,7 @@ func TestEachSystemTalksInTurnAndAllOthersHearIt(t *testing.T) {
 				continue
 			}
 			heard := must(m.radio.Hear(s.ctx))(t)
-			if sameSpeech(t, said, heard.Hearing); m.shows && heard.Talker != unit {
+			if sameSpeech(t, said, heard.Hearing); m.shows && unit != 0 && heard.Talker != unit {
 				t.Errorf("%s heard %s as unit %d, not %d", m.name, talker, heard.Talker, unit)
 			}
 		}
@@ -77,7 +89,7 @@ func TestEachSystemTalksInTurnAndAllOthersHearIt(t *testing.T) {
 	for _, m := range members {
 		check(t, m.radio.Talk(s.ctx, m.transmission(), said))
 		heard := must(phone.Hear(s.ctx))(t)
-		if sameSpeech(t, said, heard.Hearing); heard.Talker.Alias != fmt.Sprint("Unit ", m.unit) {
+		if sameSpeech(t, said, heard.Hearing); heard.Talker.Alias != m.alias() {
 			t.Errorf("the phone heard %s as %+v", m.name, heard.Talker)
 		}
 		allHear(m.name, m.unit)
@@ -91,9 +103,9 @@ func TestEmergencyRaisedOnEachSystemReachesAllTheRest(t *testing.T) {
 	allLearn := func(origin string, unit uint32) {
 		t.Helper()
 		for _, m := range members {
-			switch {
-			case m.name == origin:
-			case m.name == "analog":
+			switch m.name {
+			case origin:
+			case "analog":
 				signal(s, m.radio, func(alarm lmr.Alarm) bool { return alarm.Unit == unit })
 			default:
 				for heard := (rig.RadioHearing{}); !heard.Emergency || (m.shows && heard.Talker != unit); {
@@ -123,7 +135,7 @@ func TestEmergencyRaisedOnEachSystemReachesAllTheRest(t *testing.T) {
 		mayday := m.transmission()
 		mayday.Talk.Emergency = true
 		check(t, m.radio.Talk(s.ctx, mayday, said))
-		await(s, notices, func(n mcptt.Alert) bool { return n.Active && n.From.Alias == fmt.Sprint("Unit ", m.unit) })
+		await(s, notices, func(n mcptt.Alert) bool { return n.Active && n.From.Alias == m.alias() })
 		allLearn(m.name, m.unit)
 		allClear(m.unit)
 	}

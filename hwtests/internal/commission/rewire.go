@@ -25,12 +25,11 @@ func rewire(link Link, folder string) (near, far lmr.Settings, err error) {
 	ours, theirs, device := rig.FreeAddress().String(), rig.FreeAddress().String(), filepath.Join(folder, "device")
 	switch original := link.Settings.(type) {
 	case *sip.Settings:
-		near, far = rewireSIP(*original, ours, theirs)
-		return near, far, nil
+		near = rewireSIP(*original, ours, theirs)
 	case *multicast.Settings:
 		s := *original
 		s.Address, s.Interface, s.TTL, s.Sources = fmt.Sprintf("239.255.0.1:%d", rig.FreeAddress().Port()), "lo", 0, nil
-		return &s, new(s), nil
+		near = &s
 	case *wired.Settings:
 		near = rewireAnalog(*original, ours, theirs, device)
 	case *pei.Settings:
@@ -95,17 +94,11 @@ func rewireNetwork(settings lmr.Settings, ours, theirs, device string) lmr.Setti
 	return nil
 }
 
-func rewireSIP(s sip.Settings, ours, theirs string) (near, far lmr.Settings) {
-	s.VoicePort, s.Password = 0, ""
-	box := s
-	s.Listen, box.Listen, box.ConnectDigits = ours, theirs, ""
-	box.SendKeyDigits, box.SendUnkeyDigits, box.SendEmergencyDigits = s.ReceiveKeyDigits, s.ReceiveUnkeyDigits, s.ReceiveEmergencyDigits
-	box.ReceiveKeyDigits, box.ReceiveUnkeyDigits, box.ReceiveEmergencyDigits = s.SendKeyDigits, s.SendUnkeyDigits, s.SendEmergencyDigits
-	caller, callee := &s, &box
-	if s.Role == "answer" {
-		caller, callee = callee, caller
+func rewireSIP(s sip.Settings, ours, theirs string) lmr.Settings {
+	if s.Listen, s.VoicePort, s.Password = ours, 0, ""; s.Role == "answer" {
+		s.Peers = []string{loopback}
+	} else {
+		s.Remote = theirs
 	}
-	caller.Role, caller.Remote, caller.Peers = "dial", callee.Listen, nil
-	callee.Role, callee.Remote, callee.Peers = "answer", "", []string{loopback}
-	return &s, &box
+	return &s
 }

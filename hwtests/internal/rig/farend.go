@@ -8,7 +8,9 @@ import (
 	"strings"
 
 	"crosspatch/lmr"
+	"crosspatch/lmr/analog/multicast"
 	"crosspatch/lmr/analog/rtp"
+	"crosspatch/lmr/analog/sip"
 	"crosspatch/lmr/analog/usrp"
 	"crosspatch/lmr/analog/wired"
 	"crosspatch/lmr/p25/dfsi"
@@ -38,6 +40,8 @@ var FarEnds = []FarEnd{
 	{"usrp", "an analog channel by USRP", false, "127.0.0.1:34001", "127.0.0.1:32001", `kind: usrp, listen: "{ours}", remote: "{theirs}"`},
 	{"console", "a P25 dispatch console", true, "127.0.0.1:50006", "", `kind: dfsi, role: station, listen: "{ours}"`},
 	{"rtp", "a radio-over-IP adapter", false, "127.0.0.1:40000", "127.0.0.1:40002", `kind: rtp, listen: "{ours}", remote: "{theirs}"`},
+	{"sip", "a radio-over-IP box that we dial", false, "127.0.0.1:5062", "127.0.0.1:5070", `kind: sip, listen: "{ours}", remote: "{theirs}"`},
+	{"multicast", "another member of a multicast channel", false, "127.0.0.1:21000", "", `kind: multicast, address: "239.192.0.1:{port}", interface: lo, ttl: 0`},
 	{"analog", "a radio with MDC-1200 on a CM108", false, "127.0.0.1:40004", "127.0.0.1:40006", `kind: analog, device: "{device}", ptt: gpio3, cor: voldn, mdc: true, ` + audioByRTP},
 	{"tone-console", "a wireline console", false, "127.0.0.1:40004", "127.0.0.1:40006", `kind: analog, ptt: vox, cor: tone, half_duplex: false, ` + audioByRTP},
 	{"tone-station", "a tone-controlled base station", false, "127.0.0.1:40004", "127.0.0.1:40006", `kind: analog, ptt: tone, cor: vox, ` + audioByRTP},
@@ -65,7 +69,8 @@ func FindFarEnd(name string) (FarEnd, error) {
 
 // Wiring is the site-file keys of a link that faces it. device names the pseudo-terminal of a wired one.
 func (f FarEnd) Wiring(device string) string {
-	return strings.NewReplacer("{ours}", f.Ours, "{theirs}", f.Theirs, "{device}", device).Replace(f.wiring)
+	port := f.Ours[strings.LastIndex(f.Ours, ":")+1:]
+	return strings.NewReplacer("{ours}", f.Ours, "{port}", port, "{theirs}", f.Theirs, "{device}", device).Replace(f.wiring)
 }
 
 // Facing gives the settings of a simulator that is the far end of a gateway's link.
@@ -79,6 +84,12 @@ func Facing(link lmr.Settings, talkgroups []uint32) (far lmr.Settings, err error
 		adapter := *l
 		adapter.Listen, adapter.Remote = l.Remote, reachable(l.Listen)
 		far = &adapter
+	case *sip.Settings:
+		far = facingSIP(*l)
+	case *multicast.Settings:
+		member := *l
+		member.TTL, member.Sources = 0, nil // a simulator's speech stays on this machine
+		far = &member
 	case *wired.Settings:
 		far, err = facingWired(l)
 	case *pei.Settings:
@@ -124,6 +135,19 @@ func facingDFSI(link dfsi.Settings) lmr.Settings {
 		far.Role, far.Listen = "station", link.Remote
 	}
 	return far
+}
+
+func facingSIP(link sip.Settings) lmr.Settings {
+	box := link
+	box.VoicePort, box.Password, box.ConnectDigits = 0, "", ""
+	box.SendKeyDigits, box.SendUnkeyDigits, box.SendEmergencyDigits = link.ReceiveKeyDigits, link.ReceiveUnkeyDigits, link.ReceiveEmergencyDigits
+	box.ReceiveKeyDigits, box.ReceiveUnkeyDigits, box.ReceiveEmergencyDigits = link.SendKeyDigits, link.SendUnkeyDigits, link.SendEmergencyDigits
+	if link.Role == "answer" {
+		box.Role, box.Listen, box.Remote, box.Peers = "dial", "127.0.0.1:0", reachable(link.Listen), nil
+	} else {
+		box.Role, box.Listen, box.Remote, box.Peers = "answer", link.Remote, "", []string{"127.0.0.0/8"}
+	}
+	return &box
 }
 
 func facingWired(link *wired.Settings) (lmr.Settings, error) {
