@@ -88,15 +88,43 @@ func (c *Core) tellAffiliations(e *endpoint) {
 	c.tell(e, Affiliated{Groups: ids})
 }
 
-// catchUp brings a newly affiliated endpoint into whatever is going on in the group.
+func (e CatchUp) apply(c *Core) error {
+	device := c.endpoints[e.Endpoint]
+	if device == nil {
+		return ErrNotSignedIn
+	}
+	for _, g := range device.affiliated {
+		c.catchUp(device, g)
+	}
+	return nil
+}
+
+// catchUp brings an endpoint into whatever is going on in the group.
 func (c *Core) catchUp(e *endpoint, g *group) {
 	for _, a := range g.alerts {
 		c.tell(e, c.alertNotice(g, a))
 	}
-	if g.emergency.active() && (g.call == nil || e.trunk()) {
-		c.tell(e, c.emergencyNotice(g))
+	if g.emergency.active() {
+		c.tellStandingEmergencies(e, g)
 	}
 	if g.call != nil {
 		c.bringIn(g.call, e)
+	}
+}
+
+// tellStandingEmergencies gives a device a notice for each initiator, as a request to it can name only one.
+func (c *Core) tellStandingEmergencies(e *endpoint, g *group) {
+	notice := c.emergencyNotice(g)
+	if e.trunk() {
+		c.tell(e, notice)
+		return
+	}
+	untold := notice.Initiators
+	if g.call != nil && e.legs[g] == nil {
+		untold = untold[:len(untold)-1] // the invitation names the latest
+	}
+	for _, initiator := range untold {
+		notice.By = initiator
+		c.tell(e, notice)
 	}
 }

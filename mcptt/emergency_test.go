@@ -151,3 +151,28 @@ func TestAlertStandsUntilCancelled(t *testing.T) {
 	s.signIn("dan")
 	s.told("dan", "affiliated fire")
 }
+
+func TestLateDeviceIsToldOfEveryInitiator(t *testing.T) {
+	s := newScene(t, nil, "ann", "ben")
+	s.must(raise("ann"))
+	s.must(raise("ben"))
+	s.signIn("cat")
+	s.told("cat", "affiliated fire", "emergency ann", "emergency ben")
+	s.must(s.join("ann"))
+	s.signIn("dan")
+	s.told("dan", "affiliated fire", "emergency ann", "invite emergency ben", "idle")
+}
+
+func TestCatchUpRepeatsOnlyWhatStands(t *testing.T) {
+	s := inCall(t, nil, "ann", "ben")
+	s.must(CatchUp{"ben"})
+	s.told("ben")
+	s.must(RaiseEmergency{Endpoint: "ann", Group: fire, Alert: true})
+	s.forget()
+	s.must(CatchUp{"ben"})
+	s.told("ben", "alert ann", "emergency ann")
+	s.must(Leave{s.legs["ben"]})
+	s.must(CatchUp{"ben"})
+	s.told("ben", "alert ann", "invite emergency ann", "idle")
+	s.refused(CatchUp{"cat"}, ErrNotSignedIn)
+}

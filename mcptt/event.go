@@ -37,6 +37,11 @@ type Affiliate struct {
 	Groups   []string
 }
 
+// CatchUp tells a device that was out of reach of what stands on its groups, and invites it into their calls.
+type CatchUp struct {
+	Endpoint EndpointID
+}
+
 // Join starts the group's call or enters the running one. A device is answered by an [Accepted] notice.
 // A trunk may repeat it, to restate who is talking and whether in emergency.
 type Join struct {

@@ -191,6 +191,7 @@ const (
 	ErrNoCancelRight       Refusal = "user may not cancel another user's emergency"
 	ErrNoAlertCancelRight  Refusal = "user may not cancel another user's alert"
 	ErrNoPrivateRight      Refusal = "user may not make private calls"
+	ErrTooManyPrivateCalls Refusal = "too many simultaneous private calls"
 	ErrNoControlRight      Refusal = "user may not control radios"
 	ErrUnreachable         Refusal = "the user is not signed in anywhere"
 	ErrShuttingDown        Refusal = "the service is shutting down"

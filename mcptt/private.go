@@ -14,6 +14,9 @@ func IsPrivate(group string) bool { return strings.HasPrefix(group, PrivatePrefi
 // ringTime is how long a private call waits to be answered.
 const ringTime = 30 * time.Second
 
+// maxPrivateCalls is how many private calls a device may have placed at once, so that it cannot take every media port.
+const maxPrivateCalls = 4
+
 // Dial starts a private call, with floor control. Wherever the callee may be is sent an [Invite], and the first to
 // answer has the call. The caller is sent [Accepted] then, or else [Released].
 type Dial struct {
@@ -35,6 +38,8 @@ func (e Dial) apply(c *Core) error {
 		return ErrNoPrivateRight
 	case !from.trunk() && e.Emergency && !u.Rights.EmergencyCall:
 		return ErrNoEmergencyRight
+	case !from.trunk() && !from.mayPlaceAnother(e.Emergency):
+		return ErrTooManyPrivateCalls
 	}
 	callees, err := c.reach(from, u, e.Callee)
 	if err != nil {
@@ -58,6 +63,18 @@ func (e Dial) apply(c *Core) error {
 		c.request(l, u, *e.Request)
 	}
 	return nil
+}
+
+// mayPlaceAnother keeps one call over the limit for an emergency. Calls received do not count, or others could use
+// the limit up.
+func (e *endpoint) mayPlaceAnother(emergency bool) bool {
+	placed := 0
+	for g, l := range e.legs {
+		if g.private() && l.call.legs[0] == l {
+			placed++
+		}
+	}
+	return placed < maxPrivateCalls || (emergency && placed == maxPrivateCalls)
 }
 
 func (g *group) private() bool { return g.callee != "" }

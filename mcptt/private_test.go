@@ -1,6 +1,7 @@
 package mcptt
 
 import (
+	"fmt"
 	"testing"
 	"time"
 )
@@ -70,4 +71,27 @@ func TestInhibitNeedsTheRightToControlRadios(t *testing.T) {
 	s.must(Post{Endpoint: "ann", To: "unit", Note: Note{Order: OrderRadioCheck}})
 	s.must(Post{Endpoint: "chief", To: "unit", Note: Note{Order: OrderInhibit}})
 	s.told("radio", "message ann radio-check", "message chief inhibit")
+}
+
+func TestDeviceCanPlaceOnlyAFewPrivateCalls(t *testing.T) {
+	s := newScene(t, nil, "ann", "cat", "radio")
+	dial := func(from EndpointID, callee string, emergency bool) Dial {
+		s.joins++
+		leg := Leg{Endpoint: from, Group: fmt.Sprint(PrivatePrefix, s.joins), Session: "dial"}
+		return Dial{Join: Join{Leg: leg, As: new(profile("unit", 100, fire)), Emergency: emergency}, Callee: callee}
+	}
+	first := dial("ann", "cat", false)
+	s.must(first)
+	for range maxPrivateCalls - 1 {
+		s.must(dial("ann", "cat", false))
+	}
+	s.refused(dial("ann", "cat", false), ErrTooManyPrivateCalls)
+	s.must(Leave{first.Leg})
+	s.must(dial("ann", "cat", false))
+	s.must(dial("ann", "cat", true))
+	s.refused(dial("ann", "cat", true), ErrTooManyPrivateCalls)
+	s.must(dial("cat", "ann", false))
+	for range 2 * maxPrivateCalls {
+		s.must(dial("radio", "cat", false))
+	}
 }

@@ -36,12 +36,15 @@ type device struct {
 	clientID     string
 	publishID    string
 	subscription *subscription
+	missed       bool // a request failed in transport, and it has not caught up since
+	retry        *time.Timer
+	perils       map[string]bool // the groups on which what it last raised was imminent peril
 }
 
 func newDevice(s *Server, account *Account, b binding) *device {
 	d := &device{
 		server: s, id: mcptt.EndpointID(fmt.Sprintf("sip/%s/%d", account.Name, s.serial.Add(1))), account: account,
-		ready: make(chan struct{}), binding: b, legs: map[mcptt.Leg]*leg{},
+		ready: make(chan struct{}), binding: b, legs: map[mcptt.Leg]*leg{}, perils: map[string]bool{},
 	}
 	d.log = s.config.Log.With(zap.String("user", account.User.ID), zap.String("device", string(d.id)))
 	d.ctx, d.cancel = context.WithCancel(context.Background())
@@ -68,6 +71,9 @@ func (d *device) deliver(notice mcptt.Notice) {
 			l.floor.notify(n)
 		}
 	case mcptt.Emergency:
+		if !n.Active {
+			d.notePeril(n.Group, false)
+		}
 		if !d.tellInCall(n) {
 			d.sendEmergency(n)
 		}

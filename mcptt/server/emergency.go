@@ -4,32 +4,12 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
+	"strings"
 
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/internal/body"
 )
-
-// changeEmergency acts on the indications of a MESSAGE or a re-INVITE. Clients put a false alert-ind in ordinary
-// INVITEs, so there it cancels only beside a false emergency-ind.
-func (d *device) changeEmergency(group string, info *body.Info, aboutAlert bool) error {
-	alert := body.Is(info.Alert, true)
-	cancelAlert := mcptt.CancelAlert{Endpoint: d.id, Group: group, Of: info.OriginatedBy}
-	switch {
-	case body.Is(info.Emergency, true):
-		return d.submit(mcptt.RaiseEmergency{Endpoint: d.id, Group: group, Alert: alert})
-	case alert:
-		return d.submit(mcptt.RaiseAlert{Endpoint: d.id, Group: group})
-	case info.Emergency != nil:
-		err := d.submit(mcptt.CancelEmergency{Endpoint: d.id, Group: group})
-		if info.Alert != nil {
-			err = cmp.Or(err, d.submit(cancelAlert))
-		}
-		return err
-	case info.Alert != nil && aboutAlert:
-		return d.submit(cancelAlert)
-	}
-	return nil
-}
 
 func (d *device) infoFrom(group string, sender mcptt.Party) *body.Info {
 	if mcptt.IsPrivate(group) {
@@ -59,7 +39,33 @@ func (d *device) sendEmergency(n mcptt.Emergency) {
 	if n.Active {
 		text = fmt.Sprintf("EMERGENCY on %s from %s", where, cmp.Or(n.By.Alias, n.By.ID))
 	}
-	d.post(&d.outbox, "emergency "+n.Group, func(ctx context.Context) { d.sendMessage(ctx, d.emergencyBody(n), text) })
+	// Each initiator is a subject, and the cancellation is the one with no name.
+	prefix := "emergency " + n.Group + " "
+	subject := prefix
+	if n.Active {
+		subject += n.By.ID
+	}
+	outdates := func(other string) bool {
+		initiator, sameGroup := strings.CutPrefix(other, prefix)
+		return sameGroup && (initiator == "" || showsEnded(n, initiator))
+	}
+	d.postOver(&d.outbox, subject, outdates, func(ctx context.Context) { d.sendMessage(ctx, d.emergencyBody(n), text) })
+}
+
+// showsEnded reports whether a notice shows that a user's emergency is over. An active one that lists nobody does not.
+func showsEnded(n mcptt.Emergency, initiator string) bool {
+	listed := slices.ContainsFunc(n.Initiators, func(p mcptt.Party) bool { return p.ID == initiator })
+	return !n.Active || (len(n.Initiators) > 0 && !listed)
+}
+
+// tellPlainPhone sends a MESSAGE about the call's emergency, of which plain SDP says nothing.
+func (l *leg) tellPlainPhone(call mcptt.Call) {
+	d := l.device
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if by := call.EmergencyBy; by != nil && (l.newsWhileInvited == nil || !showsEnded(*l.newsWhileInvited, by.ID)) {
+		d.sendEmergency(mcptt.Emergency{Group: call.Group, Active: true, By: *by})
+	}
 }
 
 func (d *device) sendAlert(n mcptt.Alert) {
@@ -82,6 +88,9 @@ func (d *device) tellInCall(n mcptt.Emergency) bool {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	for name, l := range d.legs {
+		if name.Group == n.Group && !l.inCore {
+			l.newsWhileInvited = &n
+		}
 		if name.Group == n.Group && l.inCore && l.ctx.Err() == nil {
 			select {
 			case l.emergencies <- n:

@@ -116,6 +116,7 @@ var rejections = map[mcptt.Refusal]rejection{
 	mcptt.ErrNoCancelRight:       {status: 403, code: 100, info: &body.Info{Emergency: new(true)}},
 	mcptt.ErrNoAlertCancelRight:  {status: 403, code: 100, info: &body.Info{Alert: new(true)}},
 	mcptt.ErrNoPrivateRight:      {status: 403, code: 107},
+	mcptt.ErrTooManyPrivateCalls: {status: 486},
 	mcptt.ErrNoControlRight:      {status: 403, code: 100},
 	mcptt.ErrUnreachable:         {status: 480, code: 146},
 	mcptt.ErrShuttingDown:        {status: 503},

@@ -38,12 +38,17 @@ type leg struct {
 	accepted    chan mcptt.Accepted
 	emergencies chan mcptt.Emergency
 	inCore      bool // the device has answered, or asked to join; guarded by the device's lock
+	// newsWhileInvited is the last notice that overtook the invitation; guarded by the device's lock.
+	newsWhileInvited *mcptt.Emergency
 
 	dialog *sipstack.Dialog
 	call   mcptt.CallID
 	forget func()
 	audio  Audio
 	floor  *floorPort
+
+	lateAnswer   <-chan *sip.Response // set while a re-INVITE is overdue
+	nextReinvite *mcptt.Emergency     // the last change since that one was sent
 
 	mu     sync.Mutex // guards the rest, which a re-INVITE from either side uses
 	origin *session.Origin
@@ -144,6 +149,8 @@ func (l *leg) serve() {
 		select {
 		case n := <-l.emergencies:
 			l.reinvite(n)
+		case response := <-l.lateAnswer:
+			l.takeLateAnswer(response)
 		case <-l.device.server.stack.Closing():
 			l.end(released(mcptt.EndShutdown))
 		case <-l.ctx.Done():

@@ -22,8 +22,19 @@ const callPrefix = "call-"
 // ackWait is how long floor control waits for the ACK, which shows that the client knows where it will come from.
 const ackWait = 200 * time.Millisecond
 
-// invited runs a leg that the device asks for (TS 24.379 clause 10.1.1).
+// invited takes an INVITE. Want of a port or a codec costs the call, but not the emergency or the alert in it.
 func (d *device) invited(in *sipstack.Incoming, content body.Body) error {
+	d.locate(content.Location)
+	err := d.runIncomingLeg(in, content)
+	r, _ := errors.AsType[rejection](err)
+	if (r.status == 488 || r.status == 503) && content.Info.SessionType != body.SessionPrivate {
+		d.raiseWithoutCall(d.target(in, content), content.Info)
+	}
+	return err
+}
+
+// runIncomingLeg runs a leg that the device asks for (TS 24.379 clause 10.1.1).
+func (d *device) runIncomingLeg(in *sipstack.Incoming, content body.Body) error {
 	serial := d.server.serial.Add(1)
 	name, callee := mcptt.Leg{Endpoint: d.id, Group: d.target(in, content), Session: fmt.Sprint("join/", serial)}, ""
 	switch content.Info.SessionType {
@@ -49,7 +60,6 @@ func (d *device) invited(in *sipstack.Incoming, content body.Body) error {
 	if callee != "" && offer.Floor == nil {
 		return rejection{status: 488, text: "a private call needs floor control"}
 	}
-	d.locate(content.Location)
 	l := d.newLeg(name)
 	defer l.finish()
 	l.dialog = in.NewDialog(d.currentBinding().local, d.flow())
@@ -72,7 +82,7 @@ func (l *leg) join(in *sipstack.Incoming, offer session.Description, info *body.
 	if err := l.connect(offer, in.Flow.Remote.Addr()); err != nil {
 		return accepted, err
 	}
-	join := mcptt.Join{Leg: l.name, Emergency: body.Is(info.Emergency, true), Alert: body.Is(info.Alert, true)}
+	join := mcptt.Join{Leg: l.name, Emergency: raisesEmergency(info), Alert: body.Is(info.Alert, true)}
 	if offer.Floor != nil {
 		join.Queueing = offer.Floor.Queueing
 		if rejoining := strings.HasPrefix(in.Recipient.User, callPrefix); offer.Floor.ImplicitRequest && !rejoining {
@@ -86,7 +96,9 @@ func (l *leg) join(in *sipstack.Incoming, offer session.Description, info *body.
 	if err := l.enterCore(event); err != nil {
 		return accepted, err
 	}
-	if join.Alert && !join.Emergency {
+	if join.Emergency {
+		l.device.notePeril(l.name.Group, !body.Is(info.Emergency, true))
+	} else if join.Alert {
 		// The call stands even if the alert is not allowed.
 		_ = l.device.submit(mcptt.RaiseAlert{Endpoint: l.name.Endpoint, Group: l.name.Group})
 	}
@@ -114,7 +126,9 @@ func (l *leg) answer(in *sipstack.Incoming, accepted mcptt.Accepted) {
 	content := body.Body{SDP: l.sdp(accepted.Requested)}
 	// A late entrant is told of the call. So is anyone who starts one, unawares, on a group in emergency.
 	unawares := accepted.Call.EmergencyBy != nil && accepted.Call.EmergencyBy.ID != l.device.account.User.ID
-	if (accepted.Running || unawares) && l.local.Floor != nil {
+	if l.local.Floor == nil {
+		l.tellPlainPhone(accepted.Call)
+	} else if accepted.Running || unawares {
 		content = l.callBody(accepted.Call, content.SDP)
 	}
 	defer time.AfterFunc(ackWait, l.floor.open).Stop()
@@ -187,7 +201,7 @@ func (l *leg) update(in *sipstack.Incoming) error {
 			return rejection{status: 488, text: err.Error()}
 		}
 		// Clients repeat their first offer in refreshes, so only an upgrade asks for the floor.
-		implicit = offer.Floor != nil && offer.Floor.ImplicitRequest && body.Is(content.Info.Emergency, true)
+		implicit = offer.Floor != nil && offer.Floor.ImplicitRequest && raisesEmergency(content.Info)
 	}
 	var answer body.Body
 	if in.IsInvite() || content.SDP != nil {

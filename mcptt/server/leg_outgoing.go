@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/emiago/sipgo/sip"
 	"go.uber.org/zap"
@@ -15,8 +14,7 @@ import (
 	"crosspatch/mcptt/internal/sipstack"
 )
 
-// reinviteWait is how long a device has to take an emergency by re-INVITE, before it is sent a MESSAGE as well.
-const reinviteWait = 2 * time.Second
+var errUnreached = errors.New("the device was not reached")
 
 // invite starts a leg that the core asks for.
 func (d *device) invite(n mcptt.Invite) {
@@ -33,6 +31,10 @@ func (d *device) invite(n mcptt.Invite) {
 		if err != nil && l.ctx.Err() == nil {
 			l.log.Info("a member did not join the call", zap.Uint64("call", uint64(l.call)), zap.Error(err))
 			l.end(err)
+			if errors.Is(err, errUnreached) {
+				l.leave() // first, or a catch-up would find the device still invited
+				d.markMissed(n.Call.EmergencyBy != nil)
+			}
 		}
 		if l.dialog != nil && l.dialog.Established() && !errors.Is(err, context.Canceled) {
 			l.serve()
@@ -48,12 +50,14 @@ func (l *leg) dial(call mcptt.Call) error {
 	l.local.Floor = l.floorTerms(true, 255)
 	content := l.callBody(call, l.sdp(false))
 	response, err := l.sendInvite(content)
-	if err == nil && wantsPlainBody(response) && call.Callee == "" {
+	plainPhone := err == nil && wantsPlainBody(response) && call.Callee == ""
+	if plainPhone {
+		l.tellPlainPhone(call) // now, since it may ring for long
 		l.local.Floor = nil
 		response, err = l.sendInvite(body.Body{SDP: l.sdp(false)})
 	}
 	if err != nil {
-		return err
+		return fmt.Errorf("%w: %w", errUnreached, err)
 	}
 	if !response.IsSuccess() {
 		return errors.New(response.StartLine())
@@ -64,6 +68,9 @@ func (l *leg) dial(call mcptt.Call) error {
 	}
 	if err := l.connect(answer, sipstack.FlowOf(response).Remote.Addr()); err != nil {
 		return err
+	}
+	if answer.Floor == nil && !plainPhone {
+		l.tellPlainPhone(call)
 	}
 	defer l.floor.open()
 	return l.enterCore(mcptt.Answer{Leg: l.name, Queueing: answer.Floor != nil && answer.Floor.Queueing})
@@ -88,36 +95,4 @@ func descriptionIn(response *sip.Response) (session.Description, error) {
 		return session.Description{}, err
 	}
 	return session.Parse(content.SDP)
-}
-
-// reinvite tells a participant that the call has become, or is no longer, an emergency call.
-func (l *leg) reinvite(n mcptt.Emergency) {
-	l.mu.Lock()
-	plainPhone := l.local.Floor == nil
-	l.mu.Unlock()
-	if plainPhone {
-		l.device.sendEmergency(n)
-		return
-	}
-	content := l.device.emergencyBody(n)
-	content.SDP, content.Info.SessionType = l.sdp(false), l.sessionType()
-	headers := []sip.Header{l.contact()}
-	if n.Active {
-		headers = append(headers, sipstack.EmergencyPriority())
-	}
-	ctx, stop := context.WithTimeout(l.ctx, reinviteWait)
-	defer stop()
-	l.dialog.Reroute(l.device.flow())
-	response, err := l.dialog.Do(ctx, l.dialog.NewRequest(sip.INVITE, content, headers...))
-	if err == nil && response.IsSuccess() {
-		// The old addresses stand unless the answer gives usable new ones.
-		if answer, err := descriptionIn(response); err == nil {
-			_ = l.connect(answer, sipstack.FlowOf(response).Remote.Addr())
-		}
-		return
-	}
-	l.device.sendEmergency(n)
-	if err == nil && response.StatusCode == 481 {
-		l.end(fmt.Errorf("%w: it no longer knows the call", errHungUp))
-	}
 }

@@ -30,7 +30,7 @@ func (d *device) messaged(in *sipstack.Incoming, content body.Body) error {
 	said := note.Text != "" || note.Status != nil || note.Order != ""
 	switch {
 	// Clients put false indications where they mean nothing, so beside a text they cancel nothing.
-	case body.Is(info.Alert, true) || body.Is(info.Emergency, true) || (!said && (info.Alert != nil || info.Emergency != nil)):
+	case body.Is(info.Alert, true) || raisesEmergency(info) || (!said && cmp.Or(info.Alert, info.Emergency, info.ImminentPeril) != nil):
 		if err := d.changeEmergency(info.RequestURI, info, true); err != nil {
 			return err
 		}
@@ -105,12 +105,16 @@ func (d *device) sendMessage(ctx context.Context, content body.Body, text string
 	if err == nil && wantsPlainBody(response) {
 		response, err = send(body.Body{Text: text})
 	}
+	urgent := content.Info.Emergency != nil || content.Info.Alert != nil
+	if urgent && err != nil && ctx.Err() == nil {
+		d.markMissed(true)
+	}
 	if err == nil && !response.IsSuccess() {
 		err = errors.New(response.StartLine())
 	}
 	if err != nil && ctx.Err() == nil {
 		d.server.config.Discard("sip", "undelivered")
 		d.log.Warn("a device did not take a message", zap.String("from", content.Info.CallingUser), zap.String("group", content.Info.CallingGroup),
-			zap.Bool("emergency", content.Info.Emergency != nil || content.Info.Alert != nil), zap.Error(err))
+			zap.Bool("emergency", urgent), zap.Error(err))
 	}
 }

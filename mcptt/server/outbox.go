@@ -22,13 +22,18 @@ type letter struct{ abandon context.CancelFunc }
 
 // post never blocks.
 func (d *device) post(o *outbox, subject string, send func(context.Context)) {
+	d.postOver(o, subject, nil, send)
+}
+
+// postOver also ends the repeats on the other subjects that outdates picks.
+func (d *device) postOver(o *outbox, subject string, outdates func(subject string) bool, send func(context.Context)) {
 	ctx, abandon := context.WithCancel(d.ctx)
 	this, next := &letter{abandon}, make(chan struct{})
 	o.mu.Lock()
 	if o.live == nil {
 		o.live, o.previous = map[string]*letter{}, d.ready
 	}
-	turn, older := o.previous, o.live[subject]
+	turn, older := o.previous, o.outdated(subject, outdates)
 	o.previous, o.live[subject] = next, this
 	o.mu.Unlock()
 
@@ -41,12 +46,21 @@ func (d *device) post(o *outbox, subject string, send func(context.Context)) {
 		case <-d.ctx.Done():
 		case <-d.server.stack.Closing():
 		}
-		if older != nil {
-			older.abandon()
+		for _, old := range older {
+			old.abandon()
 		}
 		defer time.AfterFunc(orderWait, letNextGo).Stop()
 		send(ctx)
 	})
+}
+
+func (o *outbox) outdated(subject string, outdates func(subject string) bool) (older []*letter) {
+	for other, old := range o.live {
+		if other == subject || (outdates != nil && outdates(other)) {
+			older = append(older, old)
+		}
+	}
+	return older
 }
 
 func (o *outbox) forget(subject string, done *letter) {

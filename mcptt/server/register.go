@@ -78,7 +78,7 @@ func (s *Server) bindingOf(in *sipstack.Incoming, contact *sip.ContactHeader) bi
 	return b
 }
 
-// bind adds, refreshes or removes a device. A new device is sent nothing until ready is called.
+// bind adds, refreshes or removes a device. What the device has to be told waits until ready is called.
 func (s *Server) bind(account *Account, b binding) (ready func(), err error) {
 	old := s.findDevice(account, func(other binding) bool {
 		// Two phones behind different NATs can have the same Contact, so it alone does not tell.
@@ -89,7 +89,7 @@ func (s *Server) bind(account *Account, b binding) (ready func(), err error) {
 	var groups []string
 	if old != nil {
 		if lasts && old.refresh(b) {
-			return nil, nil
+			return old.catchUp, nil
 		}
 		groups = old.affiliations()
 		old.signOut("signed out")

@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/emiago/sipgo/sip"
 	"go.uber.org/zap"
@@ -67,15 +68,16 @@ type Audio interface {
 
 // Server is an MCPTT server's SIP and floor control.
 type Server struct {
-	config   Config
-	service  sip.Uri
-	accounts map[string]*Account
-	stack    *sipstack.Stack
-	ports    *udpport.Pool
-	nonceKey string
-	serial   atomic.Uint64
-	legs     atomic.Int64
-	legEnded chan struct{}
+	config    Config
+	service   sip.Uri
+	accounts  map[string]*Account
+	stack     *sipstack.Stack
+	ports     *udpport.Pool
+	nonceKey  string
+	serial    atomic.Uint64
+	legs      atomic.Int64
+	legEnded  chan struct{}
+	retryWait time.Duration
 
 	mu       sync.Mutex
 	devices  map[mcptt.EndpointID]*device
@@ -94,7 +96,7 @@ func Listen(config Config) (*Server, error) {
 		return nil, err
 	}
 	s := &Server{
-		config: config, service: service, stack: stack, nonceKey: rand.Text(),
+		config: config, service: service, stack: stack, nonceKey: rand.Text(), retryWait: defaultRetryWait,
 		ports:    &udpport.Pool{Address: config.Listen.Addr(), First: config.FirstMediaPort, Last: config.LastMediaPort},
 		legEnded: make(chan struct{}, 1),
 		accounts: map[string]*Account{}, devices: map[mcptt.EndpointID]*device{}, byUser: map[*Account][]*device{},

@@ -1,0 +1,115 @@
+package server
+
+import (
+	"context"
+	"net"
+	"net/netip"
+	"slices"
+	"sync"
+	"testing"
+	"time"
+
+	"go.uber.org/zap"
+
+	"crosspatch/mcptt"
+	"crosspatch/mcptt/rtpmap"
+)
+
+const (
+	fire = "sip:fire@test"
+	// patience only bounds a test that is failing.
+	patience = 10 * time.Second
+)
+
+// site is a server on loopback with a core whose clock stands still.
+type site struct {
+	*Server
+	t         *testing.T
+	coreMu    sync.Mutex
+	published []mcptt.Notice
+}
+
+func newSite(t *testing.T, shape func(*Server)) *site {
+	s := &site{t: t}
+	var users []mcptt.User
+	var accounts []Account
+	for _, name := range []string{"ann", "ben", "cat"} {
+		user := mcptt.User{
+			ID: "sip:" + name + "@test", Groups: []string{fire}, AutoAffiliate: []string{fire},
+			Rights: mcptt.Rights{EmergencyCall: true, EmergencyAlert: true, PrivateCall: true},
+		}
+		users, accounts = append(users, user), append(accounts, Account{Name: name, Password: "test", User: user})
+	}
+	core := mcptt.NewCore(users, []mcptt.Group{mcptt.NewGroup(fire)})
+	var err error
+	s.Server, err = Listen(Config{
+		Listen: netip.MustParseAddrPort("127.0.0.1:0"), Domain: "test", Service: "sip:mcptt@test", Accounts: accounts,
+		IsGroup: func(id string) bool { return id == fire }, Media: pcmuOnly{}, Log: zap.NewNop(), Discard: func(string, string) {},
+		Submit: func(event mcptt.Event) error {
+			s.coreMu.Lock()
+			defer s.coreMu.Unlock()
+			actions, err := core.Handle(time.Unix(1000, 0), event)
+			for _, action := range actions {
+				if action.To == "" {
+					s.published = append(s.published, action.Notice)
+				}
+				s.Deliver(action)
+			}
+			return err
+		},
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if shape != nil {
+		shape(s.Server)
+	}
+	s.Serve()
+	t.Cleanup(func() {
+		_ = s.config.Submit(mcptt.Shutdown{})
+		ctx, stop := context.WithCancel(context.Background())
+		stop()
+		s.Close(ctx)
+	})
+	return s
+}
+
+// standing reports whether the group has an emergency, and an alert.
+func (s *site) standing() (emergency, alert bool) {
+	s.coreMu.Lock()
+	defer s.coreMu.Unlock()
+	for _, notice := range s.published {
+		switch n := notice.(type) {
+		case mcptt.Emergency:
+			emergency = n.Active
+		case mcptt.Alert:
+			alert = n.Active
+		}
+	}
+	return emergency, alert
+}
+
+func (s *site) device(name string) *device { return s.devicesOf(s.accounts[name])[0] }
+
+func (s *site) until(what string, holds func() bool) {
+	s.t.Helper()
+	for deadline := time.Now().Add(patience); !holds(); time.Sleep(time.Millisecond) {
+		if time.Now().After(deadline) {
+			s.t.Fatalf("gave up waiting until %s", what)
+		}
+	}
+}
+
+// pcmuOnly agrees on a format, and carries no voice.
+type pcmuOnly struct{ socket *net.UDPConn }
+
+var pcmu = rtpmap.Format{Name: "PCMU", ClockRate: 8000}
+
+func (pcmuOnly) Offer(string) []rtpmap.Format                { return []rtpmap.Format{pcmu} }
+func (pcmuOnly) Open(_ mcptt.Leg, socket *net.UDPConn) Audio { return pcmuOnly{socket} }
+func (pcmuOnly) SSRC() uint32                                { return 1 }
+func (m pcmuOnly) Close()                                    { _ = m.socket.Close() }
+
+func (pcmuOnly) Connect(_ netip.AddrPort, _ netip.Addr, formats []rtpmap.Format) (rtpmap.Format, bool) {
+	return pcmu, slices.ContainsFunc(formats, func(f rtpmap.Format) bool { return f.PayloadType == 0 })
+}
