@@ -24,6 +24,7 @@ type transmission struct {
 	identified bool
 	private    bool
 	complained bool
+	alarmed    bool // for the private call under way
 
 	headerGroup uint32
 	// fromHeader is set while nothing but the header vouches for the encryption state.
@@ -147,6 +148,11 @@ func (f *Follower) readLinkControl(lc linkControl) {
 		if !f.private {
 			f.receiver.Receive(lmr.Discard{Reason: lmr.Unsupported, Detail: "a unit-to-unit or telephone call"})
 		}
+		// The call is not carried, but its emergency must not go unheard.
+		if talk := lc.talk(); lc[0]&opcodeMask == opcodeUnitVoice && talk.Emergency && !f.alarmed {
+			f.alarmed = true
+			f.receiver.Receive(lmr.Alarm{Unit: talk.Talker})
+		}
 		f.Doubt()
 		f.private, f.held, f.collector.decoded = true, f.held[:0], true
 	case motorolaGPSWord:
@@ -174,7 +180,7 @@ func (f *Follower) identify(talk lmr.Talk) {
 	case f.fromHeader && f.headerGroup != talk.Talkgroup && !f.upcoming.encrypted():
 		f.cipherKnown = false // the header may be left over from another transmission
 	}
-	f.named, f.identified, f.private = talk, true, false
+	f.named, f.identified, f.private, f.alarmed = talk, true, false, false
 }
 
 // continues reports whether a group word belongs to the spurt in progress.

@@ -158,6 +158,14 @@ func TestUnitToUnitCallIsDiscarded(t *testing.T) {
 	}
 }
 
+func TestEmergencyInAUnitToUnitCallIsAnAlarm(t *testing.T) {
+	urgent := linkControl(unhex("03 00 84 0010E1 12D687"))
+	r := follow(t, &clearHeader, superframes(clearSync, unitToUnit, urgent, urgent))
+	r.End(false)
+	r.Expect(0)
+	linktest.Equal(t, "alarms", linktest.Messages[lmr.Alarm](r.Recorder), []lmr.Alarm{{Unit: 1234567}})
+}
+
 func TestGroupCallAfterAUnitToUnitCallWithoutTerminator(t *testing.T) {
 	r := follow(t, nil, superframes(clearSync, unitToUnit, denton, groupVoice(mayday)))
 	spurt := r.Expect(1)[0]
