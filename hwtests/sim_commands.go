@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
-	"strings"
 	"sync/atomic"
 	"time"
 
@@ -54,7 +53,7 @@ func (s *simOperator) recordHearings() {
 // takeMessages prints signalling, and answers individual calls.
 func (s *simOperator) takeMessages() {
 	for message := range s.radio.Messages() {
-		s.report("%s %+v", strings.TrimPrefix(fmt.Sprintf("%T", message), "lmr."), message)
+		s.report("%s", describeSignal(message))
 		switch m := message.(type) {
 		case lmr.Ring:
 			s.party.Store(m.Radio)
