@@ -102,6 +102,12 @@ type Affiliation struct {
 	Joined    bool
 }
 
+// Mute is a command. While it is on, a link drops the signalling that waits to go on the air, and sends no receipts by
+// itself. Holding back new commands is left to its owner.
+type Mute struct {
+	On bool
+}
+
 // Ring begins an individual call between a radio and a peer on the gateway's side. Whichever side did not send it
 // replies with [Answer] or [HangUp]. The call's talk spurts use the talkgroup [Individual] of the radio.
 type Ring struct {
@@ -142,6 +148,7 @@ func (Status) message()      {}
 func (Delivery) message()    {}
 func (Control) message()     {}
 func (Affiliation) message() {}
+func (Mute) message()        {}
 func (Ring) message()        {}
 func (Answer) message()      {}
 func (HangUp) message()      {}

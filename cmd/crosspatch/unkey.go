@@ -22,7 +22,7 @@ func unkeyCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			site, err := gateway.LoadSite(path)
 			if err != nil {
-				return err
+				return fmt.Errorf("NOTHING WAS UNKEYED, since a wrong polarity could key a radio; give the file that the gateway ran with:\n%w", err)
 			}
 			// All at once: a device that is slow to fail must not keep another keyed.
 			links := site.Links()
@@ -40,7 +40,7 @@ func unkeyCommand() *cobra.Command {
 			unkeying.Wait()
 			for i, link := range links {
 				if _, wired := link.Settings.(lmr.Unkeyer); !wired {
-					fmt.Fprintf(cmd.OutOrStdout(), "link %s unkeys by itself when packets stop\n", link.Name)
+					fmt.Fprintf(cmd.OutOrStdout(), "link %s is not wired; its far end must unkey when packets stop\n", link.Name)
 				} else if failures[i] == nil {
 					fmt.Fprintf(cmd.OutOrStdout(), "link %s is unkeyed\n", link.Name)
 				}

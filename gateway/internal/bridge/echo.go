@@ -45,6 +45,7 @@ type sent struct {
 	spurt      uint64
 	refused    bool
 	emergency  bool
+	urgent     bool
 	tone       bool
 	lineage    *lineage
 	start, end time.Time // end is zero while it lasts
@@ -177,7 +178,12 @@ func (e *echoes) echoed(r *reception) *sent {
 		// A radio may key again while its last over, or the tone for its alarm, is still going out elsewhere.
 		fromHere := s.lineage.origin == l || (s.tone && r.channel.raised(r.user.ID))
 		elsewhere := !fromHere && s.link.traits.System == l.traits.System
-		if (s.link == l || elsewhere) && s.unit != 0 && s.unit == r.talk.Talker && s.within(r.started, 0) && !s.start.After(r.heard) {
+		// A network may queue a spurt until ours has ended. That risk is not taken with an emergency nobody knows of.
+		var lag time.Duration
+		if l.traits.Concurrent && (s.urgent || !r.talk.Emergency) {
+			lag = echoDelay
+		}
+		if (s.link == l || elsewhere) && s.unit != 0 && s.unit == r.talk.Talker && s.within(r.started, lag) && !s.start.After(r.heard) {
 			return s
 		}
 	}

@@ -262,3 +262,59 @@ func TestAlarmFromAUsersRadioDoesNotSilenceTheirPhonesEmergency(t *testing.T) {
 		p25.heard("tone")
 	})
 }
+
+func network() lmr.Traits {
+	traits := signalling()
+	traits.Concurrent = true
+	return traits
+}
+
+func TestToneWaitsForANetworksTalker(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		far := r.link("far", network(), nil)
+		r.start()
+		after(time.Second, func() { r.must(mcptt.RaiseAlert{Endpoint: "alice", Group: group}) })
+		far.talk(mayday(5), 'e', 150)
+		ended := time.Now()
+		settle()
+		r.alice.heard("e0-149")
+		if wait := far.heard("tone")[0].start.Sub(ended); wait != 0 {
+			t.Errorf("the tone began %v after the mayday", wait)
+		}
+	})
+}
+
+func TestRadiosThatAffiliateLateAreToldOnceOfWhatStands(t *testing.T) {
+	run(t, func(_ *testing.T, r *rig) {
+		far := r.link("far", network(), nil)
+		r.start()
+		told := []lmr.Message{lmr.Alarm{Unit: 1001, Talkgroup: 1}, lmr.Text{Envelope: lmr.Envelope{From: 1001, To: 1, ToGroup: true}, Text: "EMERGENCY: Alice"}}
+		far.gateway.Receive(lmr.Affiliation{Unit: 4, Talkgroup: 1, Joined: true})
+		r.must(mcptt.RaiseAlert{Endpoint: "alice", Group: group})
+		settle()
+		far.wasSent(told...)
+		far.gateway.Receive(lmr.Affiliation{Unit: 5, Talkgroup: 1, Joined: true})
+		far.gateway.Receive(lmr.Affiliation{Unit: 6, Talkgroup: 1, Joined: true})
+		settle()
+		far.wasSent(told...)
+		far.heard("tone")
+	})
+}
+
+func TestAlertThatANetworkBringsBackLateIsAnEcho(t *testing.T) {
+	run(t, func(_ *testing.T, r *rig) {
+		out, back := r.link("out", network(), nil), r.link("back", network(), nil)
+		r.start()
+		r.must(mcptt.RaiseAlert{Endpoint: "alice", Group: group})
+		time.Sleep(1500 * ms)
+		frames := len(out.heard("tone")[0].frames)
+		back.talk(mayday(1001), 'x', frames)
+		settle()
+		r.alice.heard()
+		r.counted(inEmergency, 0)
+		r.alarmed("back", monitor.Loop, 1)
+		back.talk(mayday(1001), 'e', 20)
+		settle()
+		r.alice.heard("e0-19")
+	})
+}

@@ -2,6 +2,7 @@ package bridge
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"go.uber.org/zap"
@@ -77,12 +78,19 @@ func (l *link) talkEnded(end lmr.TalkEnd) {
 // busy reports whether a radio is talking whom a half-duplex transmitter would cut off.
 func (l *link) busy() bool {
 	for _, r := range l.hearing {
-		if !r.dropping && !r.echo.doubted {
+		if r.live() {
 			return true
 		}
 	}
 	return false
 }
+
+// listening reports whether a radio is talking on this channel.
+func (c *channel) listening() bool {
+	return slices.ContainsFunc(c.waiting, func(r *reception) bool { return r.live() && !r.speech.Ended() })
+}
+
+func (r *reception) live() bool { return !r.dropping && !r.echo.doubted }
 
 // answer passes floor control's verdict on to a far end that waits for one, unless that spurt is over by then.
 func (r *reception) answer(verdict lmr.Verdict, detail string) {

@@ -115,6 +115,9 @@ func (l *link) Receive(message lmr.Message) {
 		l.messageHeard(now, m)
 	case lmr.Affiliation:
 		l.log.Debug("affiliation", zap.Uint32("unit", m.Unit), zap.Uint32("talkgroup", m.Talkgroup), zap.Bool("joined", m.Joined))
+		if c := l.channelOf(m.Talkgroup); c != nil && m.Joined && l.traits.Concurrent {
+			c.remindNewcomers()
+		}
 	case lmr.Health:
 		if m.Up && !l.up {
 			l.announceStanding()
@@ -201,7 +204,7 @@ func (l *link) send(message lmr.Message) error {
 	muted := l.muted.Transmit
 	l.mu.Unlock()
 	switch message.(type) {
-	case lmr.Grant, lmr.HangUp:
+	case lmr.Grant, lmr.HangUp, lmr.Mute:
 		muted = false
 	}
 	err := errMuted

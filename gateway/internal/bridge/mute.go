@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"crosspatch/gateway/internal/monitor"
+	"crosspatch/lmr"
 	"crosspatch/mcptt"
 )
 
@@ -46,8 +47,11 @@ func (b *Bridge) SetMute(name, by string, change func(*Mute)) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	wasMuted := l.muted.Transmit
-	if change(&l.muted); wasMuted && !l.muted.Transmit {
-		l.announceStanding()
+	if change(&l.muted); wasMuted != l.muted.Transmit {
+		l.later(l.sending(lmr.Mute{On: l.muted.Transmit}))
+		if wasMuted {
+			l.announceStanding()
+		}
 	}
 	for alarm, muted := range map[monitor.AlarmKind]bool{monitor.ReceiveMuted: l.muted.Receive, monitor.TransmitMuted: l.muted.Transmit} {
 		if muted {

@@ -150,9 +150,12 @@ func (t *transmitter) first(now time.Time) (first *transmission, next time.Time)
 		return x.abandoned
 	})
 	for _, x := range t.waiting {
-		if now.Before(x.notBefore) {
+		switch {
+		case now.Before(x.notBefore):
 			next = sooner(next, x.notBefore)
-		} else if first == nil || x.rank() > first.rank() {
+		case x.tone && t.link.traits.Concurrent && x.channel.listening():
+			// A tone holds no floor, so a network would cut its talker off for it, or discard it.
+		case first == nil || x.rank() > first.rank():
 			first = x
 		}
 	}
@@ -165,7 +168,7 @@ func (t *transmitter) key(now time.Time, x *transmission) lmr.Message {
 	if x.cleared = (time.Time{}); !t.link.traits.Arbitrates {
 		x.clear(now)
 	}
-	x.sent = &sent{link: t.link, unit: x.talk.Talker, spurt: x.spurt, emergency: x.talk.Emergency, tone: x.tone, lineage: x.lineage, start: now}
+	x.sent = &sent{link: t.link, unit: x.talk.Talker, spurt: x.spurt, emergency: x.talk.Emergency, urgent: x.urgent, tone: x.tone, lineage: x.lineage, start: now}
 	x.channel.echoes.keyed(x.sent)
 	return lmr.TalkStart{Talk: x.talk}
 }

@@ -272,6 +272,7 @@ func TestFieldNote10MuteWorksLiveAndEachWay(t *testing.T) {
 		mute(Mute{Receive: true})
 		settle()
 		p25.heard("tone") // the alert still stands
+		p25.wasSent(lmr.Mute{On: true}, lmr.Mute{})
 		p25.talk(unit(5), 's', 20)
 		p25.talk(mayday(6), 'e', 20)
 		settle()

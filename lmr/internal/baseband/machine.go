@@ -101,6 +101,10 @@ func (m *Machine) Command(now time.Time, message lmr.Message) error {
 		m.transmitter.talker = message.Talker
 	case lmr.TalkEnd:
 		m.transmitter.end()
+	case lmr.Mute:
+		if message.On {
+			m.transmitter.dropSignals()
+		}
 	default:
 		if m.MDC {
 			return m.transmitter.signal(now, message)

@@ -95,6 +95,18 @@ func (t *transmitter) finishSignal() {
 	t.signals, t.sending = slices.Delete(t.signals, 0, 1), false
 }
 
+// dropSignals lets only a burst that is already on the air finish.
+func (t *transmitter) dropSignals() {
+	onAir := 0
+	if t.sending {
+		onAir = 1
+	}
+	for _, s := range t.signals[onAir:] {
+		t.tell(s, lmr.Failed, "the transmitter is muted")
+	}
+	t.signals = t.signals[:onAir]
+}
+
 func (t *transmitter) tell(s signal, stage lmr.Stage, detail string) {
 	if status, ok := s.message.(lmr.Status); ok && status.Ref != 0 {
 		t.out.Receive(lmr.Delivery{Ref: status.Ref, Stage: stage, Detail: detail})

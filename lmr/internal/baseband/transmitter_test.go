@@ -106,6 +106,16 @@ func TestAnEmergencyOutlivesAnUnplugging(t *testing.T) {
 	linktest.Equal(t, "bursts", b.bursts(), []string{"emergency 0001", "emergency 0002"})
 }
 
+func TestMutingDropsAnEmergencyThatWaitsForTheAdapter(t *testing.T) {
+	b := newBench(t, withMDC)
+	b.SetPTTWorks(b.now, false)
+	b.command(lmr.Alarm{Unit: 2})
+	b.command(lmr.Mute{On: true})
+	b.SetPTTWorks(b.now, true)
+	b.wait(1000)
+	linktest.Equal(t, "bursts", b.bursts(), nil)
+}
+
 func TestWaitingSignalsAreBoundedAndExpireAloud(t *testing.T) {
 	b := newBench(t, withMDC)
 	for unit := range uint32(mostSignals) {

@@ -95,6 +95,9 @@ func (m *machine) Command(now time.Time, message lmr.Message) (err error) {
 		m.sender.End(now)
 	case lmr.Location:
 		err = m.sender.Locate(message)
+	case lmr.Mute:
+		m.signalling.mute(message.On)
+		return nil
 	case lmr.Alarm:
 		if !m.SendAlarms {
 			return nil

@@ -21,6 +21,7 @@ const (
 type signalling struct {
 	out    lmr.Receiver
 	sender *quantar.Sender
+	muted  bool
 
 	recent [remembered]sighting
 	count  int
@@ -66,6 +67,12 @@ func (s *signalling) send(now time.Time, message lmr.Message, up bool) error {
 	return err
 }
 
+func (s *signalling) mute(on bool) {
+	if s.muted = on; on {
+		s.sender.DropSignals()
+	}
+}
+
 func (s *signalling) sent(now time.Time, block p25.TSBK) {
 	s.remember(now, block)
 	for i := range s.statuses {
@@ -90,7 +97,7 @@ func (s *signalling) heard(now time.Time, block p25.TSBK) {
 		s.out.Receive(lmr.Discard{Reason: lmr.Unsupported, Detail: fmt.Sprintf("the TSBK %x", block[:])})
 	case lmr.Status:
 		s.out.Receive(message)
-		if message.To == 0 { // it is for the console, and the radio repeats it until that answers
+		if message.To == 0 && !s.muted { // it is for the console, and the radio repeats it until that answers
 			_ = s.sender.Signal(now, p25.StatusReceipt(p25.ToRadio, p25.Console, message.From)) // so a full queue loses nothing
 		}
 	default:

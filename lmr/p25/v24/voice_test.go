@@ -201,6 +201,24 @@ func TestAlarmsAreSentOnlyWhenAllowed(t *testing.T) {
 	}
 }
 
+func TestMutingDropsAnOrderThatWaits(t *testing.T) {
+	sent := map[bool]int{}
+	for _, muted := range []bool{false, true} {
+		b := linkedBench(t)
+		b.command(lmr.TalkStart{Talk: engine})
+		b.command(lmr.Control{Order: lmr.Inhibit, To: 5})
+		b.command(lmr.Mute{On: muted})
+		b.command(lmr.TalkEnd{})
+		b.advance(time.Second)
+		for _, kind := range types(b.take()) {
+			if kind == 0xA1 {
+				sent[muted]++
+			}
+		}
+	}
+	linktest.Equal(t, "TSBKs, by whether muted", sent, map[bool]int{false: 1})
+}
+
 func TestOrdersDoNotOutliveALongOutage(t *testing.T) {
 	for outage, want := range map[time.Duration][]byte{5 * time.Second: {0x00, 0xA1}, time.Hour: {0x00}} {
 		b := linkedBench(t)

@@ -132,6 +132,8 @@ func (m *machine) Command(now time.Time, message lmr.Message) (err error) {
 		m.sendMessage(message.Envelope, func(e lmr.Envelope) []sds.Packet {
 			return m.outbox.Status(now, lmr.Status{Envelope: e, Value: message.Value})
 		})
+	case lmr.Mute:
+		m.mute(message.On)
 	case lmr.Ring:
 		m.ring(message)
 	case lmr.Answer:

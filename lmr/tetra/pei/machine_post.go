@@ -32,6 +32,7 @@ type post struct {
 	// letters wait to be sent, alarms first, and posted for their send reports.
 	letters, posted []*letter
 	lastAlarm       *letter
+	muted           bool
 }
 
 type letter struct {
@@ -98,6 +99,16 @@ func (m *machine) sendAlarm(alarm lmr.Alarm) error {
 	return nil
 }
 
+func (m *machine) mute(on bool) {
+	if m.muted = on; !on {
+		return
+	}
+	for _, l := range m.letters {
+		m.outbox.Progress(l.Ticket, lmr.Failed, "the transmitter is muted")
+	}
+	m.letters = nil
+}
+
 // lastAccepted is the message that the radio has just taken and not yet reported on, if any.
 func (m *machine) lastAccepted() *letter {
 	for _, l := range slices.Backward(m.posted) {
@@ -125,6 +136,7 @@ func (m *machine) postDue() (first time.Time) {
 
 // sendLetter holds all but alarms while we talk, as a message can occupy the line for seconds.
 func (m *machine) sendLetter() bool {
+	m.mute(m.muted) // receipts and retries join the queue by themselves
 	m.letters = slices.DeleteFunc(m.letters, func(l *letter) bool { return !m.now.Before(l.expires) || !m.outbox.Wanted(l.Ticket) })
 	talking := m.release != nil || (m.spurt != nil && m.spurt.phase != over)
 	index := slices.IndexFunc(m.letters, func(l *letter) bool { return !m.now.Before(m.sendableAt(l)) && (l.IsAlarm() || !talking) })

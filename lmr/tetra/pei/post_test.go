@@ -102,3 +102,16 @@ func TestAnAlarmIsKeptUntilItIsSent(t *testing.T) {
 	b.wait(time.Minute)
 	b.expectSent("AT+CTSDS=13,0", alarmToSeven)
 }
+
+func TestMutingDropsAnAlarmThatWaitsForTheRadio(t *testing.T) {
+	b := newBench(t)
+	b.m.Disconnected(b.now)
+	b.command(lmr.Alarm{Talkgroup: 7}, lmr.Mute{On: true})
+	b.m.Connected(b.now)
+	b.wait(time.Minute)
+	if sent := strings.Join(b.take(), " "); sent == "" || strings.Contains(sent, alarmToSeven) {
+		t.Errorf("the radio was sent %q", sent)
+	}
+	b.command(lmr.Mute{}, lmr.Alarm{Talkgroup: 7})
+	b.expectSent(alarmService, alarmToSeven)
+}

@@ -217,6 +217,9 @@ func (s *Sender) Signal(now time.Time, block p25.TSBK) error {
 	return nil
 }
 
+// DropSignals forgets the TSBKs that wait their turn.
+func (s *Sender) DropSignals() { s.signals = s.signals[:0] }
+
 func (s *Sender) queueSignal() {
 	s.queue = append(s.queue, tsbkRecord(s.signals[0]))
 	s.signals = slices.Delete(s.signals, 0, 1)
