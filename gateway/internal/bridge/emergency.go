@@ -1,10 +1,7 @@
 package bridge
 
 import (
-	"cmp"
 	"fmt"
-	"maps"
-	"slices"
 	"time"
 
 	"crosspatch/gateway/internal/media"
@@ -18,8 +15,7 @@ const (
 	// speechWait is how long an emergency waits for speech to carry its flag, before a tone does.
 	speechWait = 1500 * time.Millisecond
 	// alertRepeat is how soon the same alert sounds again. Sooner than that, it is only news of its position.
-	alertRepeat   = 5 * time.Second
-	reminderDelay = time.Second
+	alertRepeat = 5 * time.Second
 )
 
 // notices is what a channel's radios have been told of emergencies. The link's lock guards it.
@@ -139,43 +135,6 @@ func (c *channel) emergencyNotice(n mcptt.Emergency) {
 func (c *channel) announce(from mcptt.Party) *transmission {
 	c.signalAlarm(from, false)
 	return c.sound(c.link.EmergencyTones, &media.EmergencyTone, from, true)
-}
-
-// announceStanding is for radios that have been out of reach. A link is found to be down only some time after it
-// failed, so there is no telling what they missed.
-func (l *link) announceStanding() {
-	for _, c := range l.channels {
-		for _, party := range c.standing() {
-			c.announce(party)
-		}
-	}
-}
-
-// remindNewcomers signals what stands, with no tone, once for all who affiliate together.
-func (c *channel) remindNewcomers() {
-	if c.reminding || len(c.standing()) == 0 {
-		return
-	}
-	c.reminding = true
-	time.AfterFunc(reminderDelay, func() {
-		c.link.mu.Lock()
-		defer c.link.mu.Unlock()
-		c.reminding = false
-		for _, party := range c.standing() {
-			c.signalAlarm(party, false)
-		}
-	})
-}
-
-// standing lists who has an emergency or an alert that came from elsewhere.
-func (c *channel) standing() []mcptt.Party {
-	parties := map[string]mcptt.Party{}
-	for id, a := range c.alerts {
-		parties[id] = a.from
-	}
-	maps.Copy(parties, c.told)
-	maps.DeleteFunc(parties, func(id string, _ mcptt.Party) bool { return c.raised(id) })
-	return slices.SortedFunc(maps.Values(parties), func(a, b mcptt.Party) int { return cmp.Compare(a.ID, b.ID) })
 }
 
 // allClear lets a tone that was waiting for speech go, since the radios are to hear of an emergency however soon it

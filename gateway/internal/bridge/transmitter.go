@@ -141,10 +141,17 @@ func (x *transmission) givesWayTo(other *transmission, now time.Time) bool {
 	return !x.speech.Ended() || x.speech.Held() > nearlyDone
 }
 
+func (x *transmission) shelfLife() time.Duration {
+	if x.rank() > 0 {
+		return emergencyStaleAfter
+	}
+	return staleAfter
+}
+
 // first is the waiting transmission to send next, if its time has come.
 func (t *transmitter) first(now time.Time) (first *transmission, next time.Time) {
 	t.waiting = slices.DeleteFunc(t.waiting, func(x *transmission) bool {
-		if !x.abandoned && now.Sub(x.queued) > []time.Duration{staleAfter, emergencyStaleAfter}[min(x.rank(), 1)] {
+		if !x.abandoned && now.Sub(x.queued) > x.shelfLife() {
 			x.abandon("transmitter_busy")
 		}
 		return x.abandoned

@@ -153,3 +153,11 @@ func Eventually(t testing.TB, what string, condition func() bool) {
 		}
 	}
 }
+
+// Verdicts lists those of the grants reported so far.
+func (r *Recorder) Verdicts() (verdicts []lmr.Verdict) {
+	for _, grant := range Messages[lmr.Grant](r) {
+		verdicts = append(verdicts, grant.Verdict)
+	}
+	return verdicts
+}

@@ -156,11 +156,7 @@ func (b *bench) expectSpurts(want ...[2]int) {
 
 func (b *bench) expectVerdicts(want ...lmr.Verdict) {
 	b.t.Helper()
-	var got []lmr.Verdict
-	for _, grant := range linktest.Messages[lmr.Grant](b.Recorder) {
-		got = append(got, grant.Verdict)
-	}
-	linktest.Equal(b.t, "verdicts", got, want)
+	linktest.Equal(b.t, "verdicts", b.Verdicts(), want)
 }
 
 func expect[M lmr.Message](b *bench, want ...M) {

@@ -181,11 +181,7 @@ func (b *bench) expectSent(want ...string) {
 
 func (b *bench) expectVerdicts(want ...lmr.Verdict) {
 	b.t.Helper()
-	var got []lmr.Verdict
-	for _, grant := range linktest.Messages[lmr.Grant](b.Recorder) {
-		got = append(got, grant.Verdict)
-	}
-	linktest.Equal(b.t, "verdicts", got, want)
+	linktest.Equal(b.t, "verdicts", b.Verdicts(), want)
 }
 
 func (b *bench) expectStages(want ...lmr.Stage) {

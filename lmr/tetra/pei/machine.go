@@ -133,7 +133,8 @@ func (m *machine) Command(now time.Time, message lmr.Message) (err error) {
 			return m.outbox.Status(now, lmr.Status{Envelope: e, Value: message.Value})
 		})
 	case lmr.Mute:
-		m.mute(message.On)
+		m.muted = message.On
+		m.dropLettersIfMuted()
 	case lmr.Ring:
 		m.ring(message)
 	case lmr.Answer:

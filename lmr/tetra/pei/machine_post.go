@@ -99,8 +99,8 @@ func (m *machine) sendAlarm(alarm lmr.Alarm) error {
 	return nil
 }
 
-func (m *machine) mute(on bool) {
-	if m.muted = on; !on {
+func (m *machine) dropLettersIfMuted() {
+	if !m.muted {
 		return
 	}
 	for _, l := range m.letters {
@@ -136,7 +136,7 @@ func (m *machine) postDue() (first time.Time) {
 
 // sendLetter holds all but alarms while we talk, as a message can occupy the line for seconds.
 func (m *machine) sendLetter() bool {
-	m.mute(m.muted) // receipts and retries join the queue by themselves
+	m.dropLettersIfMuted() // receipts and retries join the queue by themselves
 	m.letters = slices.DeleteFunc(m.letters, func(l *letter) bool { return !m.now.Before(l.expires) || !m.outbox.Wanted(l.Ticket) })
 	talking := m.release != nil || (m.spurt != nil && m.spurt.phase != over)
 	index := slices.IndexFunc(m.letters, func(l *letter) bool { return !m.now.Before(m.sendableAt(l)) && (l.IsAlarm() || !talking) })
