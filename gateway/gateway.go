@@ -59,7 +59,7 @@ func Start(s *Site, options Options) (*Gateway, error) {
 		return nil, err
 	}
 	g := &Gateway{site: s.site, monitor: monitor.New(options.Log), unlock: unlock}
-	g.engine = engine.New(mcptt.NewCore(g.site.Users, g.site.Groups))
+	g.engine = engine.New(mcptt.NewCore(mcptt.Directory{Users: g.site.Users, Groups: g.site.Groups, Service: mcptt.NewService()}))
 	g.plane = media.NewPlane(g.site.Voice, g.engine.Offer, g.monitor)
 	g.bridge = bridge.New(g.engine.Submit, g.plane, g.site.Identities, g.monitor)
 	err = g.open()

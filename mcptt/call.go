@@ -2,128 +2,91 @@ package mcptt
 
 import (
 	"slices"
-	"strconv"
+	"time"
 )
 
 type call struct {
-	id     CallID
-	group  *group
-	caller *User
-	legs   []*leg
+	id        CallID
+	group     *group
+	caller    *User
+	initiator *endpoint
+	started   time.Time
+	legs      []*leg
+	guests    []*user
+	rank      rank
 
-	// A call is starting until its invited members have answered or setup has run out.
-	starting bool
-	invited  int
-	setup    timer
+	broadcast bool
+	area      *Shape // a broadcast's
+	ambient   Ambient
+	// tapped is set once it has had a discreet listener, and untapped are those who hung up.
+	tapped   bool
+	untapped []*endpoint
+
+	// A call is launched once its caller has capacity. It is starting until then, and until its members have answered.
+	launched, starting bool
+	invited            int
+	waited             bool // its group's SetupWait is over
+	incomplete         bool // it has given up waiting for required members
+	setup, tng1, tng3  timer
+
+	// These are for review.
+	touched, shrunk, ended bool
+	closing                bool // its group has been patched: it ends when its talker stops
+	toldUnreached          bool
+	toldNoResources        bool
 
 	floor
 }
 
-type legState uint8
-
-const (
-	legInvited legState = iota
-	legJoining          // it asked to join a call that is still starting
-	legConnected
-)
-
-type leg struct {
-	name     Leg
-	endpoint *endpoint
-	call     *call
-	state    legState
-	queueing bool
-	ref      uint64
-	accepted Accepted // what a joining leg is to be told
-	// emergencySerial is the state of the group's emergency that an invitation told of.
-	emergencySerial uint64
-	// scolding holds off a Revoke for unpermitted media.
-	scolding timer
-}
-
-func (e Join) apply(c *Core) error {
-	a, err := c.actor(e.Endpoint, e.Group, e.As)
-	if err != nil {
-		return err
-	}
-	if err := c.mayJoin(a, e); err != nil {
-		return err
-	}
-	if e.Emergency {
-		c.affiliateImplicitly(a)
-	}
-	k := a.group.call
-	running := k != nil
-	if !running {
-		k = c.newCall(a)
-	}
-	l := c.joiningLeg(k, a.endpoint, e.Session)
-	l.queueing = e.Queueing
-	if e.Emergency {
-		c.raiseEmergency(a, e.Alert, running)
-	}
-	if !running {
-		c.publish(CallStarted{Call: c.describe(k)})
-		c.bringInMembers(k)
-	}
-	requested := e.Request != nil && (k.talker == nil || e.Emergency || a.endpoint.trunk())
-	l.accepted = Accepted{Leg: l.name, Running: running, Requested: requested}
-	if l.state == legJoining && !k.starting {
-		c.accept(l)
-	}
-	if requested {
-		c.request(l, a.user, *e.Request)
-	} else if !k.starting {
-		c.tellFloorState(l)
-	}
-	c.startIfAnswered(k)
-	return nil
-}
-
-func (c *Core) mayJoin(a actor, e Join) error {
-	switch {
-	case c.stopped:
-		return ErrShuttingDown
-	case a.group.private() && !a.endpoint.trunk():
-		return ErrUnknownGroup
-	case e.Emergency:
-		return a.mayRaiseEmergency()
-	case !a.mayTalk():
-		return ErrNotMember
-	case !a.group.private() && !slices.Contains(a.endpoint.affiliated, a.group):
-		return ErrNotAffiliated
-	}
-	return nil
-}
-
 func (c *Core) newCall(a actor) *call {
 	c.lastCall++
-	k := &call{id: c.lastCall, group: a.group, caller: a.user, starting: true}
-	a.group.call = k
-	c.start(&k.setup, a.group.SetupWait, func() { c.finishStarting(k) })
+	k := c.prospect(a)
+	k.id, a.group.call, c.calls = c.lastCall, k, append(c.calls, k)
+	c.touch(k)
 	return k
 }
 
-// joiningLeg returns the endpoint's leg. A device that already had one has lost it, or crossed our invitation.
-func (c *Core) joiningLeg(k *call, e *endpoint, session string) *leg {
-	old := e.legs[k.group]
-	switch {
-	case e.trunk() && old != nil:
-		return old
-	case e.trunk():
-		return c.addLeg(k, e, "", legConnected)
-	case old != nil:
-		c.tell(e, Released{Leg: old.name, Reason: EndReplaced})
-		c.dropLeg(old)
-	}
-	return c.addLeg(k, e, session, legJoining)
+// prospect is the call that an actor would start.
+func (c *Core) prospect(a actor) *call {
+	k := &call{group: a.group, caller: a.user, initiator: a.endpoint, started: c.now, starting: true}
+	k.rank = c.rankOf(k)
+	return k
 }
 
-func (c *Core) addLeg(k *call, e *endpoint, session string, state legState) *leg {
-	l := &leg{name: Leg{Endpoint: e.id, Group: k.group.ID, Session: session}, endpoint: e, call: k, state: state}
-	k.legs = append(k.legs, l)
-	e.legs[k.group] = l
-	return l
+func (c *Core) describe(k *call) Call {
+	g := k.group
+	described := Call{
+		ID: k.id, Group: g.ID, Alias: g.Alias, Agency: g.Agency, Kind: g.Kind, Temporary: g.regroup != nil,
+		Caller: c.party(k.caller, g), Callee: g.callee, Broadcast: k.broadcast, Ambient: k.ambient,
+		Class: k.rank.class, Priority: g.Priority, Bearer: c.bearer(k),
+	}
+	if k.talking() {
+		described.Talker = new(c.party(k.talker.user, g))
+	}
+	switch g.level() {
+	case ClassEmergency:
+		described.EmergencyBy = new(c.urgencyNotice(g, ClassEmergency).By)
+	case ClassPeril:
+		described.PerilBy = new(c.urgencyNotice(g, ClassPeril).By)
+	}
+	return described
+}
+
+// review takes a call's next step, now that the event that touched it is done.
+func (c *Core) review(k *call) {
+	if reason := c.endingOf(k); reason != "" {
+		c.endCall(k, reason)
+		return
+	}
+	c.startIfReady(k)
+	if k.shrunk && !k.starting {
+		k.shrunk = false
+		if t := k.talker; t != nil && t.talksToNobody() {
+			c.revoke(t, CauseAlone)
+		}
+	}
+	c.tapCall(k)
+	c.tellOfShortage(k)
 }
 
 func (c *Core) bringInMembers(k *call) {
@@ -132,160 +95,55 @@ func (c *Core) bringInMembers(k *call) {
 	}
 }
 
-func (c *Core) bringIn(k *call, e *endpoint) {
-	if e.legs[k.group] != nil {
-		return
+// bringIn reports whether it gave the endpoint a leg.
+func (c *Core) bringIn(k *call, e *endpoint) bool {
+	l := e.legIn(k)
+	if !k.launched || k.closing || (l != nil && !l.hidden) || !k.takesIn(c, e) {
+		return false
 	}
-	if e.trunk() {
-		c.connect(c.addLeg(k, e, "", legConnected))
-		return
+	if l != nil {
+		c.release(l, EndReplaced)
 	}
-	c.invite(k, e)
+	c.addLeg(k, e)
+	return true
 }
 
-func (c *Core) invite(k *call, e *endpoint) {
-	c.lastInvite++
-	l := c.addLeg(k, e, "invite/"+strconv.FormatUint(c.lastInvite, 10), legInvited)
-	k.invited++
-	l.emergencySerial = k.group.emergency.serial
-	c.tell(e, Invite{Leg: l.name, Call: c.describe(k)})
-}
-
-func (c *Core) describe(k *call) Call {
-	described := Call{ID: k.id, Group: k.group.ID, Caller: c.party(k.caller), Callee: k.group.callee}
-	if k.talking() {
-		talker := c.party(k.talker.user)
-		described.Talker = &talker
-	}
-	if k.group.emergency.active() {
-		by := c.party(k.group.emergency.latest())
-		described.EmergencyBy = &by
-	}
-	return described
-}
-
-func (c *Core) accept(l *leg) {
-	l.accepted.Call = c.describe(l.call)
-	c.tell(l.endpoint, l.accepted)
-	c.connect(l)
-}
-
-func (c *Core) connect(l *leg) {
-	l.state = legConnected
-	if l.call.talker != nil {
-		c.publishRoute(l.call)
-	}
-}
-
-func (e Answer) apply(c *Core) error {
-	l := c.leg(e.Leg)
-	if l == nil || l.state != legInvited {
-		return ErrNotInCall
-	}
-	k := l.call
-	k.invited--
-	l.queueing = e.Queueing
-	c.connect(l)
-	if k.group.private() {
-		c.answeredElsewhere(k)
-	}
-	if l.emergencySerial != k.group.emergency.serial {
-		c.tell(l.endpoint, c.emergencyNotice(k.group))
-	}
-	if !k.starting {
-		c.tellFloorState(l)
-	}
-	c.startIfAnswered(k)
-	return nil
-}
-
-func (c *Core) startIfAnswered(k *call) {
-	if k.starting && k.invited == 0 {
-		c.finishStarting(k)
-	}
-}
-
-func (c *Core) finishStarting(k *call) {
-	c.stop(&k.setup)
-	k.starting = false
-	for _, l := range k.legs {
-		if l.state == legJoining {
-			c.accept(l)
-		}
-	}
-	c.openFloor(k)
-}
-
-func (c *Core) leg(name Leg) *leg {
-	if e := c.endpoints[name.Endpoint]; e != nil {
-		if l := e.legs[c.groups[name.Group]]; l != nil && l.name == name {
-			return l
-		}
-	}
-	return nil
-}
-
-func (e Leave) apply(c *Core) error {
-	l := c.leg(e.Leg)
-	if l == nil {
-		return ErrNotInCall
-	}
-	c.tellIfMissed(l)
-	c.removeLeg(l)
-	return nil
-}
-
-// tellIfMissed makes sure that a device which declined, or never saw, an invitation learns of the emergency in it.
-func (c *Core) tellIfMissed(l *leg) {
-	if g := l.call.group; l.state == legInvited && g.emergency.active() {
-		c.tell(l.endpoint, c.emergencyNotice(g))
-	}
-}
-
-func (c *Core) dropLeg(l *leg) {
-	k := l.call
-	k.legs = without(k.legs, l)
-	delete(l.endpoint.legs, k.group)
-	c.stop(&l.scolding)
-	if l.state == legInvited {
-		k.invited--
-	}
-	heard := k.talker != nil && k.talker.leg != l && l.state == legConnected
-	c.withdraw(l)
-	if heard {
-		c.publishRoute(k)
-	}
-}
-
-// removeLeg drops a leg, and then whatever cannot go on without it.
-func (c *Core) removeLeg(l *leg) {
-	k := l.call
-	c.dropLeg(l)
-	if k.group.private() {
-		c.privateLegLeft(l)
-		return
-	}
-	c.startIfAnswered(k)
+// takesIn is whether an affiliated endpoint is to be in the call without asking.
+func (k *call) takesIn(c *Core, e *endpoint) bool {
 	switch {
-	case k.talker == nil && !k.starting && !slices.ContainsFunc(k.legs, func(l *leg) bool { return !l.endpoint.trunk() }):
-		c.endCall(k, EndDeserted)
-	case k.talker != nil && c.talksToNobody(k.talker):
-		c.revoke(k, CauseAlone)
+	case k.group.level() > ClassRoutine:
+		return true
+	case k.area != nil && e.isTrunk():
+		return slices.ContainsFunc(c.radiosOn(e), func(s *sighting) bool { return k.area.contains(s.location) })
+	case k.area != nil:
+		return e == k.initiator || k.area.contains(c.sightings.location(e.user.ID))
 	}
+	return k.group.Kind != Chat || k.broadcast || e.isTrunk()
 }
 
-func (c *Core) endCall(k *call, reason EndReason) {
-	c.stop(&k.setup)
-	c.closeFloor(k)
+// list names the users, each once, and the trunks of the legs that are picked. Discreet listeners never are.
+func (c *Core) list(k *call, picked func(*leg) bool) (users []Party, trunks []EndpointID) {
+	seen := map[*user]bool{}
 	for _, l := range k.legs {
-		c.stop(&l.scolding)
-		delete(l.endpoint.legs, k.group)
-		c.tell(l.endpoint, Released{Leg: l.name, Reason: reason})
-		c.tellIfMissed(l)
+		switch e := l.endpoint; {
+		case l.hidden || !picked(l):
+		case e.isTrunk():
+			trunks = with(trunks, e.id)
+		case !seen[e.user]:
+			seen[e.user], users = true, append(users, c.party(&e.user.User, k.group))
+		}
 	}
-	if k.group.call = nil; k.group.private() {
-		delete(c.groups, k.group.ID)
-		c.order = without(c.order, k.group)
+	return users, trunks
+}
+
+// advise tells the device that started the call, if it is still there.
+func (c *Core) advise(k *call, advice Advice) {
+	l := k.initiator.legIn(k)
+	if l == nil || k.initiator.isTrunk() {
+		return
 	}
-	c.publish(CallEnded{Call: k.id, Group: k.group.ID, Reason: reason})
+	if advice.Group = k.group.ID; l.joined && l.state != legConnected {
+		advice.Leg = l.name
+	}
+	c.tell(k.initiator, advice)
 }

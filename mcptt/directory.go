@@ -1,111 +1,133 @@
 package mcptt
 
-import "time"
+import (
+	"net/netip"
+	"time"
+)
 
-// User is a user's profile.
-type User struct {
-	ID     string // the MCPTT ID, a SIP URI
-	Alias  string
+// Directory is all that administrators set. The core never changes one, and nor may whoever has given it one.
+// A reference to something that is not in it is ignored.
+type Directory struct {
+	Users    []User
+	Groups   []Group
+	Agencies []Agency
+	Areas    []Area
+	Zones    []Zone
+	Presets  []Preset
+	Sites    []Site
+	Service  Service
+}
+
+// Agency owns users and groups. Its users' authority covers it and the agencies under it. The agency with no name is
+// above all, and one that is not listed stands directly under that.
+type Agency struct {
+	Name   string
+	Parent string
+	// Rank orders the calls of agencies' groups, ahead of the groups' own priorities.
+	Rank uint8
+}
+
+// Area is a named place.
+type Area struct {
+	Name  string
+	Shape Shape
+	// Dispatcher takes the private calls that are made to [Service.LocalDispatcher] from inside the area, and Group the
+	// group calls and alerts. Where areas overlap, the first listed wins.
+	Dispatcher string
+	Group      string
+}
+
+// Zone is a hazard zone: a member of the group who enters the area raises an [Alert].
+type Zone struct {
+	Name  string
+	Group string
+	Shape Shape
+	// TellMember sends the alert to the one who entered, and Dispatchers to those users.
+	TellMember      bool
+	Dispatchers     []string
+	CancelOnLeaving bool
+}
+
+// Preset is a regroup that is ready to be activated. Its ID can be called in emergency, alerted, or be a user's
+// EmergencyGroup, and each of those activates it. That takes no right to regroup, only to be of its Agency or under it.
+type Preset struct {
+	Regroup
+	// Agency bounds whom it takes in by area or type.
 	Agency string
-	// Priority is the floor priority of a request that names none, and MaxPriority the most one may ask for.
-	Priority    uint8
-	MaxPriority uint8
-	Rights      Rights
-	// Groups are the IDs of the groups that the user is a member of.
-	Groups []string
-	// AutoAffiliate are the groups that signing in affiliates to.
-	AutoAffiliate []string
-	// MaxAffiliations counts over all the user's devices. Zero is no limit.
-	MaxAffiliations int
+	// Radius, in metres, makes its area a circle round whoever activates it. Each circle is a group with its own ID.
+	Radius float64
 }
 
-// Rights are what a user may do beyond talking on their groups.
-type Rights struct {
-	EmergencyCall  bool
-	EmergencyAlert bool
-	// CancelOthers allows cancelling anyone's emergency or alert on the user's groups.
-	CancelOthers bool
-	PrivateCall  bool
-	// ControlRadios allows inhibiting, freeing and monitoring the radios on the user's groups.
-	ControlRadios bool
+// Site is a place whose network carries only so many legs. A device is at the first site that has its address.
+type Site struct {
+	Name     string
+	Networks []netip.Prefix
+	MaxLegs  int
 }
 
-// Group is a prearranged group.
-type Group struct {
-	ID    string // a SIP URI
-	Alias string
-	// QueueDepth is how many routine requests may wait for the floor, and QueueTimeout for how long.
-	QueueDepth   int
-	QueueTimeout time.Duration
-	// OverridePriority is the least priority that takes the floor from a lower talker.
-	OverridePriority uint8
-	// SetupWait is how long the first talker waits for invited members, so that they hear the first word.
-	SetupWait time.Duration
-	// EmergencyTimeout (TNG2) cancels an emergency. Zero is never.
-	EmergencyTimeout time.Duration
-	Timers           Timers
+// Service is the settings that hold for everyone. A limit of zero is no limit.
+type Service struct {
+	// MaxLegs is how many legs of devices the gateway carries at once.
+	MaxLegs int
+	// CallQueueTimeout is how long a routine call waits for capacity.
+	CallQueueTimeout time.Duration
+	Bearers          []Bearer
+
+	PrivateHangTime    time.Duration
+	PrivateMaxDuration time.Duration
+	// DurationWarning is how long before a call's maximum duration its participants are warned.
+	DurationWarning time.Duration
+
+	// LocalDispatcher is the ID that stands for the dispatcher, or the group, of the caller's [Area].
+	// DefaultDispatcher and DefaultDispatchGroup serve a caller who is in none.
+	LocalDispatcher      string
+	DefaultDispatcher    string
+	DefaultDispatchGroup string
+
+	// OpenAlertGroup takes the alerts of those who could not raise one otherwise. Empty refuses them.
+	OpenAlertGroup string
+
+	// A regroup's creator picks its priority within these.
+	MinRegroupPriority, MaxRegroupPriority uint8
 }
 
-// Timers are the floor control server's timers, from TS 24.380 clause 11.
-type Timers struct {
-	EndOfMedia  time.Duration // T1
-	StopTalking time.Duration // T2
-	Grace       time.Duration // T3
-	Inactivity  time.Duration // T4, the hang time
-	Idle        time.Duration // T7
-	IdleRepeats int           // C7
-	Revoke      time.Duration // T8
-	Granted     time.Duration // T20
-	GrantedMax  int           // C20
-}
-
-// NewGroup returns a group with the default settings.
-func NewGroup(id string) Group {
-	return Group{
-		ID:           id,
-		QueueDepth:   1,
-		QueueTimeout: 35 * time.Second, // outlasts one talker's T2 and T3
-		SetupWait:    500 * time.Millisecond,
-		Timers: Timers{
-			EndOfMedia:  4 * time.Second,
-			StopTalking: 30 * time.Second,
-			Grace:       3 * time.Second,
-			Inactivity:  30 * time.Second,
-			Idle:        time.Second,
-			IdleRepeats: 10,
-			Revoke:      time.Second,
-			Granted:     time.Second,
-			GrantedMax:  3,
+// NewService returns the default settings.
+func NewService() Service {
+	return Service{
+		CallQueueTimeout: 20 * time.Second, PrivateHangTime: 30 * time.Second, DurationWarning: 10 * time.Second,
+		MaxRegroupPriority: 255,
+		Bearers: []Bearer{
+			{Class: ClassRoutine, ResourcePriority: "mcpttq.4", DSCP: 46, ARP: 9, QCI: 65},
+			{Class: ClassRoutine, MinPriority: 200, ResourcePriority: "mcpttp.8", DSCP: 46, ARP: 6, QCI: 65},
+			{Class: ClassPeril, ResourcePriority: "mcpttp.14", DSCP: 44, ARP: 3, QCI: 65},
+			{Class: ClassEmergency, ResourcePriority: "mcpttp.15", DSCP: 44, ARP: 2, QCI: 65},
+			{Class: ClassSystem, ResourcePriority: "mcpttp.15", DSCP: 44, ARP: 1, QCI: 65},
 		},
 	}
 }
 
-// Party is a user as others are shown them.
-type Party struct {
-	ID     string
-	Alias  string
-	Agency string
-	// Location is the last one reported, or nil.
-	Location *Location
+// Bearer is a row of the table from calls to network priorities. A call takes the row of its class with the highest
+// MinPriority that it reaches or, if its class has none, that of the next class down.
+type Bearer struct {
+	Class       Class
+	MinPriority uint8
+	// ResourcePriority is the value of the SIP header (RFC 8101), and DSCP marks the call's packets.
+	ResourcePriority string
+	DSCP             uint8
+	ARP, QCI         uint8
 }
 
-// Location is a position in degrees, north and east positive.
-type Location struct {
-	Latitude  float64
-	Longitude float64
+// Class is the first thing that orders calls. A call always pre-empts one of a lower class.
+type Class uint8
+
+// The classes, lowest first.
+const (
+	ClassRoutine Class = iota
+	ClassPeril
+	ClassEmergency
+	ClassSystem
+)
+
+func (c Class) String() string {
+	return [...]string{"routine", "imminent peril", "emergency", "system"}[min(c, ClassSystem)]
 }
-
-// EndpointID names one way into the service: a signed-in device, or a trunk.
-type EndpointID string
-
-// Leg names an endpoint's part in a group's call.
-type Leg struct {
-	Endpoint EndpointID
-	Group    string
-	// Session tells a device's successive legs on one group apart, so that a late event cannot touch a newer leg.
-	// Whoever starts a leg picks it, and never the same twice; the core's own begin with "invite/". A trunk's is empty.
-	Session string
-}
-
-// CallID numbers calls from 1.
-type CallID uint64

@@ -2,31 +2,24 @@ package mcptt
 
 import "slices"
 
-// emergency is a group's in-progress emergency. It belongs to the group, and outlasts calls.
-type emergency struct {
-	initiators []*User
-	serial     uint64    // counts changes
-	ended      Emergency // the last cancellation
-	timeout    timer     // TNG2
+// This file raises and cancels emergencies and imminent perils, which differ only in level.
+
+func levelFor(peril bool) Class {
+	if peril {
+		return ClassPeril
+	}
+	return ClassEmergency
 }
 
-func (e *emergency) active() bool { return len(e.initiators) > 0 }
-
-func (e *emergency) latest() *User { return e.initiators[len(e.initiators)-1] }
-
-func (e *emergency) raisedBy(id string) bool {
-	return slices.ContainsFunc(e.initiators, func(u *User) bool { return u.ID == id })
-}
-
-// mayRaiseEmergency asks nothing of a radio: it could not be told of a refusal, and its user would think help is coming.
-func (a actor) mayRaiseEmergency() error {
-	switch {
-	case a.endpoint.trunk():
+// mayRaise asks nothing of a radio: it could not be told of a refusal, and its user would think help is coming.
+func (a actor) mayRaise(level Class) error {
+	switch rights := a.user.Rights; {
+	case a.endpoint.isTrunk():
 		return nil
-	case !a.member():
-		return ErrNotMember
-	case !a.user.Rights.EmergencyCall:
+	case level == ClassEmergency && !rights.EmergencyCall:
 		return ErrNoEmergencyRight
+	case level == ClassPeril && !rights.ImminentPeril:
+		return ErrNoPerilRight
 	}
 	return nil
 }
@@ -36,30 +29,57 @@ func (e RaiseEmergency) apply(c *Core) error {
 	if err != nil {
 		return err
 	}
-	if err := a.mayRaiseEmergency(); err != nil {
+	level := levelFor(e.Peril)
+	if err := a.mayRaise(level); err != nil {
 		return err
 	}
-	c.affiliateImplicitly(a)
-	c.raiseEmergency(a, e.Alert, true)
+	upgrade := false
+	if a.group != nil && a.group.call != nil && !a.endpoint.isTrunk() {
+		l := a.endpoint.legIn(a.group.call)
+		upgrade = l != nil && l.present() && !l.hidden
+	}
+	if a, err = c.urgentDestination(a, !upgrade && !e.Peril); err != nil {
+		return err
+	}
+	c.raise(a, level, e.Alert, true)
 	return nil
 }
 
-// raiseEmergency tells devices by a notice of their own when announce is set. Otherwise a call is starting, and its
-// invitations tell them.
-func (c *Core) raiseEmergency(a actor, withAlert, announce bool) {
-	g := a.group
-	if g.EmergencyTimeout > 0 {
-		c.start(&g.emergency.timeout, g.EmergencyTimeout, func() { c.withdrawEmergencies(g, nil, nil) })
+// raise tells devices by a notice of their own when announce is set. Otherwise a call is starting, and its invitations
+// tell them.
+func (c *Core) raise(a actor, level Class, withAlert, announce bool) {
+	g := a.group.partFor(a.endpoint, a.user)
+	state := g.urgency(level)
+	c.tie(a, g)
+	if level == ClassEmergency {
+		c.setDeviceEmergency(a.endpoint, a.user.ID, true)
 	}
-	if !g.emergency.raisedBy(a.user.ID) {
-		g.emergency.initiators = append(g.emergency.initiators, a.user)
-		c.emergencyChanged(g, func(e *endpoint) bool { return e.trunk() || (announce && e != a.endpoint) })
-		if announce && g.call != nil {
-			c.bringInMembers(g.call)
+	if state.renewed = c.now; signalOf(state.initiators, a.user.ID) == nil {
+		s := c.newSignal(a)
+		state.initiators = append(state.initiators, s)
+		c.urgencyChanged(g, level, nil, func(e *endpoint, on *group) bool { return e != a.endpoint && (announce || on != a.group) })
+		c.signalChanged(g, s)
+		if k := a.group.call; k != nil && announce {
+			k.toldNoResources = false
+			c.bringInMembers(k)
 		}
 	}
-	if withAlert && a.mayRaiseAlert() == nil && g.alertOf(a.user.ID) == nil {
-		c.raiseAlert(a, a.endpoint.trunk())
+	c.armTimeout(g, level)
+	if peril := signalOf(g.peril.initiators, a.user.ID); peril != nil && level == ClassEmergency {
+		c.withdrawSignals(g, ClassPeril, a.user, peril)
+	}
+	if withAlert && !g.private() && a.mayRaiseAlert() == nil && signalOf(g.alerts, a.user.ID) == nil {
+		c.raiseAlert(a, a.endpoint.isTrunk())
+	}
+}
+
+func (c *Core) armTimeout(g *group, level Class) {
+	state, timeout := g.urgency(level), g.EmergencyTimeout
+	if level == ClassPeril {
+		timeout = g.PerilTimeout
+	}
+	if c.stop(&state.timeout); timeout > 0 && len(state.initiators) > 0 {
+		c.start(&state.timeout, max(0, state.renewed.Add(timeout).Sub(c.now)), func() { c.withdrawSignals(g, level, nil, nil) })
 	}
 }
 
@@ -68,69 +88,117 @@ func (e CancelEmergency) apply(c *Core) error {
 	if err != nil {
 		return err
 	}
-	switch g := a.group; {
-	case !a.mayTalk():
-		return ErrNotMember
-	case !g.emergency.active():
-	case a.user.Rights.CancelOthers && !e.OwnOnly:
-		c.withdrawEmergencies(g, a.user, nil)
-	case g.emergency.raisedBy(a.user.ID):
-		c.withdrawEmergencies(g, a.user, a.user)
-	default:
+	level, named := levelFor(e.Peril), a.group
+	own := c.ownSignals(a, func(g *group) []*signal { return g.urgency(level).initiators })
+	overrules := named != nil && a.user.Rights.CancelOthers && !e.OwnOnly && c.answersTo(named, a.user)
+	inEmergency := !e.Peril && c.setDeviceEmergency(a.endpoint, a.user.ID, false)
+	switch {
+	case len(own) > 0 || overrules || e.Group == "":
+	case inEmergency:
+		if named != nil && named.stands(level) && slices.Contains(a.endpoint.affiliated, named) {
+			c.tell(a.endpoint, c.urgencyNotice(named, level)) // or it would take the group's for cancelled
+		}
+	case named == nil:
+		return ErrUnknownGroup
+	case !a.mayTalk() || (named.private() && a.endpoint.operator()):
+		return named.refusalFor(a.user)
+	case named.stands(level) && e.Peril:
+		return ErrNoPerilCancelRight
+	case named.stands(level):
 		return ErrNoCancelRight
+	}
+	if overrules {
+		for _, part := range slices.Clone(named.parts) {
+			c.withdrawSignals(part, level, a.user, nil)
+		}
+	}
+	for _, o := range own {
+		c.withdrawSignals(o.group, level, a.user, o.signal)
 	}
 	return nil
 }
 
-// withdrawEmergencies ends one user's emergency or, when only is nil, everyone's. by is nil for a timeout.
-func (c *Core) withdrawEmergencies(g *group, by, only *User) {
-	ended := Emergency{Group: g.ID}
-	if by != nil {
-		ended.By = c.party(by)
-	}
-	g.emergency.initiators = slices.DeleteFunc(g.emergency.initiators, func(u *User) bool {
-		if only != nil && u.ID != only.ID {
-			return false
+type groupSignal struct {
+	group  *group
+	signal *signal
+}
+
+// ownSignals are those that an actor means by the group they name, which need not be where they went.
+func (c *Core) ownSignals(a actor, of func(*group) []*signal) (own []groupSignal) {
+	for _, g := range c.signalled {
+		s := signalOf(of(g), a.user.ID)
+		if s != nil && (a.asked == "" || a.asked == s.asked || a.group == g || a.group == g.calling()) {
+			own = append(own, groupSignal{g, s})
 		}
-		ended.Initiators = append(ended.Initiators, c.party(u))
-		return true
-	})
-	if !g.emergency.active() {
-		g.emergency.ended = ended
-		c.stop(&g.emergency.timeout)
 	}
-	c.emergencyChanged(g, func(*endpoint) bool { return true })
-	for _, gone := range ended.Initiators {
-		if a := g.alertOf(gone.ID); a != nil && a.withCall {
+	return own
+}
+
+// withdrawSignals ends one user's emergency or peril or, when only is nil, everyone's. by is nil for a timeout.
+func (c *Core) withdrawSignals(g *group, level Class, by *User, only *signal) {
+	state := g.urgency(level)
+	gone := slices.DeleteFunc(slices.Clone(state.initiators), func(s *signal) bool { return only != nil && s != only })
+	if len(gone) == 0 {
+		return
+	}
+	state.initiators = slices.DeleteFunc(state.initiators, func(s *signal) bool { return slices.Contains(gone, s) })
+	ended := Emergency{Initiators: c.parties(gone, g)}
+	if by != nil {
+		ended.By = c.party(by, g)
+	}
+	c.armTimeout(g, level)
+	c.urgencyChanged(g, level, &ended, func(*endpoint, *group) bool { return true })
+	for _, s := range gone {
+		if a := signalOf(g.alerts, s.user.ID); a != nil && a.withCall && level == ClassEmergency {
 			c.cancelAlert(g, a, ended.By, nil)
 		}
+		c.signalChanged(g, s)
 	}
 }
 
-func (c *Core) emergencyChanged(g *group, tells func(*endpoint) bool) {
-	g.emergency.serial++
-	notice := c.emergencyNotice(g)
-	c.publish(notice)
-	for _, e := range g.audience() {
-		if tells(e) {
-			c.tell(e, notice)
+// urgencyChanged tells of it on the group, and on its patch. tells picks the devices; every trunk is told.
+func (c *Core) urgencyChanged(g *group, level Class, ended *Emergency, tells func(e *endpoint, on *group) bool) {
+	for _, on := range with([]*group{g}, g.calling()) {
+		state := on.urgency(level)
+		if state.serial++; ended != nil {
+			state.ended = *ended
 		}
-	}
-	if k := g.call; k != nil {
-		if k.talker != nil {
-			c.publishRoute(k)
+		k := on.call
+		if k != nil {
+			c.rerank(k)
 		}
-		c.reorder(k)
+		notice := asNotice(c.urgencyNotice(on, level), level)
+		c.publish(notice, on.scope())
+		for _, e := range on.audience() {
+			if e.home != nil {
+				c.tellChannel(e, level, ended)
+			} else if e.isTrunk() || tells(e, on) {
+				c.tell(e, notice)
+			}
+		}
+		if k != nil {
+			if k.talker != nil {
+				c.publishRoute(k)
+			}
+			c.reorder(k)
+		}
 	}
 }
 
-func (c *Core) emergencyNotice(g *group) Emergency {
-	if !g.emergency.active() {
-		return g.emergency.ended
+// audience is who is told of the group's emergency.
+func (g *group) audience() []*endpoint {
+	if g.private() && g.call != nil {
+		return g.call.endpoints()
 	}
-	notice := Emergency{Group: g.ID, Active: true, By: c.party(g.emergency.latest())}
-	for _, u := range g.emergency.initiators {
-		notice.Initiators = append(notice.Initiators, c.party(u))
+	return g.affiliated
+}
+
+func (c *Core) urgencyNotice(g *group, level Class) Emergency {
+	if !g.stands(level) {
+		ended := g.urgency(level).ended
+		ended.Group = g.ID
+		return ended
 	}
-	return notice
+	initiators := c.parties(g.initiators(level), g)
+	return Emergency{Group: g.ID, Active: true, By: initiators[len(initiators)-1], Initiators: initiators}
 }

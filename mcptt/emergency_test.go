@@ -90,7 +90,7 @@ func TestAuthorisedUserCancelsEveryonesEmergency(t *testing.T) {
 	s.forget()
 	s.must(cancel("chief"))
 	s.told("ann", "cancelled chief")
-	s.press("ann")
+	s.press("chief")
 	if last[Floor](s, "ann").Emergency {
 		t.Error("the floor still shows an emergency")
 	}

@@ -1,50 +1,64 @@
 package mcptt
 
-import "slices"
+import (
+	"net/netip"
+	"slices"
+	"strings"
+)
 
+// endpoint is one user on one device, an operator, a trunk, or a channel: a trunk's part in one of its groups.
 type endpoint struct {
 	id         EndpointID
-	user       *user // nil for a trunk
 	affiliated []*group
-	legs       map[*group]*leg
+	legs       []*leg
 
-	// These are a trunk's.
-	decides bool
-	reaches func(userID string) bool
+	// These are a device's. An operator has only the user.
+	user    *user
+	device  *device
+	address netip.Addr
+	wanted  []*group
+	gained  []string // while a new directory takes effect
+	outside []*group // those that it has been told it is outside the area of
+	watched []*group
+	profile Profile // as last told
+
+	// These are a trunk's and its channels'.
+	trunk *trunk
+	home  *group // nil for the trunk itself, which has the private calls
+	// bidding is the leg of the channel's latest floor request.
+	bidding *leg
+	// told is whose emergency and whose peril the channel knows of.
+	told map[Class][]*signal
 }
 
-func (e *endpoint) trunk() bool { return e.user == nil }
+func (e *endpoint) isTrunk() bool { return e.trunk != nil }
 
-// actor is who an event comes from, and the group that it is about.
-type actor struct {
-	endpoint *endpoint
-	user     *User
-	group    *group
+func (e *endpoint) operator() bool { return e.user != nil && e.device == nil }
+
+func (e *endpoint) legIn(k *call) *leg {
+	return find(e.legs, func(l *leg) bool { return l.call == k })
 }
 
-func (c *Core) actor(id EndpointID, groupID string, as *User) (actor, error) {
-	e, u, err := c.sender(id, as)
-	if err != nil {
-		return actor{}, err
+// calls is the name by which the endpoint knows a group.
+func (e *endpoint) calls(g *group) string {
+	if e.home != nil {
+		return e.home.ID
 	}
-	g := c.groups[groupID]
-	if g == nil {
-		return actor{}, ErrUnknownGroup
-	}
-	if g.private() && (e.legs[g] == nil || e.legs[g].state == legInvited) {
-		return actor{}, ErrUnknownGroup
-	}
-	if e.trunk() && !g.private() && !slices.Contains(e.affiliated, g) {
-		return actor{}, ErrNotAffiliated
-	}
-	return actor{e, u, g}, nil
+	return g.ID
 }
 
-func (c *Core) sender(id EndpointID, as *User) (*endpoint, *User, error) {
+// identify says whom an event comes from, whatever state their device is in.
+func (c *Core) identify(id EndpointID, as *User) (*endpoint, *User, error) {
+	if userID, isOperator := strings.CutPrefix(string(id), operatorPrefix); isOperator {
+		if u := c.users[userID]; u != nil {
+			return &endpoint{id: id, user: u}, &u.User, nil
+		}
+		return nil, nil, ErrUnknownUser
+	}
 	switch e := c.endpoints[id]; {
 	case e == nil:
 		return nil, nil, ErrNotSignedIn
-	case !e.trunk():
+	case !e.isTrunk():
 		return e, &e.user.User, nil
 	case as == nil:
 		return nil, nil, ErrUnknownUser
@@ -53,42 +67,49 @@ func (c *Core) sender(id EndpointID, as *User) (*endpoint, *User, error) {
 	}
 }
 
-func (a actor) member() bool { return a.group.private() || slices.Contains(a.user.Groups, a.group.ID) }
+func (c *Core) sender(id EndpointID, as *User) (*endpoint, *User, error) {
+	e, u, err := c.identify(id, as)
+	if err == nil && e.device != nil {
+		err = e.device.refusal()
+	}
+	return e, u, err
+}
 
-// mayTalk holds for members, and for a radio in emergency: that one is heard whoever it is.
-func (a actor) mayTalk() bool { return a.member() || a.group.emergency.raisedBy(a.user.ID) }
+// signedIn is for the events that only a device can send.
+func (c *Core) signedIn(id EndpointID) (*endpoint, error) {
+	if e := c.endpoints[id]; e != nil && e.device != nil {
+		return e, e.device.refusal()
+	}
+	return nil, ErrNotSignedIn
+}
 
 func (e SignIn) apply(c *Core) error {
-	u := c.users[e.User]
-	if u == nil {
+	u, id := c.users[e.User], e.Device
+	if id == "" {
+		id = string(e.Endpoint)
+	}
+	switch d := c.devices[id]; {
+	case u == nil:
 		return ErrUnknownUser
+	case strings.HasPrefix(id, radioPrefix):
+		return ErrUnknownDevice
+	case d != nil && d.state == Killed:
+		return ErrKilled
 	}
-	device := c.attach(e.Endpoint, u)
-	u.devices = append(u.devices, device)
-	c.setAffiliations(device, c.permittedGroups(u, u.AutoAffiliate))
+	if old := c.endpoints[e.Endpoint]; old != nil {
+		c.detach(old, EndDeaffiliated)
+	}
+	d := c.device(id)
+	signedIn := &endpoint{id: e.Endpoint, user: u, device: d, address: e.Address, wanted: c.affiliable(u, u.AutoAffiliate)}
+	c.endpoints[e.Endpoint], u.endpoints, d.endpoints = signedIn, append(u.endpoints, signedIn), append(d.endpoints, signedIn)
+	c.deviceChanged(d, &u.User, Party{})
+	c.affiliateAndAnswer(signedIn)
+	c.tellZoneAlerts(signedIn)
+	if len(d.endpoints) > 1 {
+		c.reseat() // this user's limits may be lower
+	}
+	c.followTaps(u)
 	return nil
-}
-
-func (e AttachTrunk) apply(c *Core) error {
-	groups := make([]*group, 0, len(e.Groups))
-	for _, id := range e.Groups {
-		if c.groups[id] == nil {
-			return ErrUnknownGroup
-		}
-		groups = append(groups, c.groups[id])
-	}
-	trunk := c.attach(e.Endpoint, nil)
-	trunk.decides, trunk.reaches, c.trunks = e.Decides, e.Reaches, append(c.trunks, trunk)
-	c.setAffiliations(trunk, groups)
-	return nil
-}
-
-func (c *Core) attach(id EndpointID, u *user) *endpoint {
-	if old := c.endpoints[id]; old != nil {
-		c.detach(old)
-	}
-	c.endpoints[id] = &endpoint{id: id, user: u, legs: map[*group]*leg{}}
-	return c.endpoints[id]
 }
 
 func (e SignOut) apply(c *Core) error {
@@ -96,27 +117,35 @@ func (e SignOut) apply(c *Core) error {
 	if gone == nil {
 		return ErrNotSignedIn
 	}
-	c.detach(gone)
+	c.detach(gone, EndDeaffiliated)
 	return nil
 }
 
-func (c *Core) detach(e *endpoint) {
-	c.setAffiliations(e, nil)
-	for _, g := range slices.Clone(c.order) {
-		if len(e.legs) == 0 {
-			break
-		}
-		if l := e.legs[g]; l != nil {
-			c.tell(e, Released{Leg: l.name, Reason: EndDeaffiliated})
-			c.removeLeg(l)
-		}
-	}
-	if c.trunks = without(c.trunks, e); !e.trunk() {
-		e.user.devices = without(e.user.devices, e)
-	}
+func (c *Core) detach(e *endpoint, reason EndReason) {
+	c.releaseAll(e, reason)
 	delete(c.endpoints, e.id)
+	if t := e.trunk; t != nil {
+		for _, channel := range slices.Clone(t.channels) {
+			c.dropChannel(channel)
+		}
+		c.trunks = without(c.trunks, t)
+		return
+	}
+	c.leaveGroups(e, nil)
+	c.tell(e, Affiliated{Groups: []string{}})
+	for _, g := range e.watched {
+		g.watchers = without(g.watchers, e)
+	}
+	u, d := e.user, e.device
+	u.endpoints, d.endpoints = without(u.endpoints, e), without(d.endpoints, e)
+	if len(u.endpoints) == 0 {
+		c.taps = slices.DeleteFunc(c.taps, func(t tap) bool { return t.listener == u })
+	}
+	c.deviceChanged(d, &u.User, Party{})
 }
 
-func without[T comparable](list []T, item T) []T {
-	return slices.DeleteFunc(list, func(other T) bool { return other == item })
+func (c *Core) releaseAll(e *endpoint, reason EndReason) {
+	for len(e.legs) > 0 {
+		c.release(e.legs[0], reason)
+	}
 }

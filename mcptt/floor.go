@@ -3,35 +3,72 @@ package mcptt
 import "time"
 
 // floor is the general floor control machine of TS 24.380 clause 6.3.4. Its states are "G: Floor Idle" (no talker),
-// "G: Floor Taken" (a talker) and "G: pending Floor Revoke" (a talker, and T3 running).
+// "G: Floor Taken" (a talker) and "G: pending Floor Revoke" (a talker, whose T3 is running).
 type floor struct {
-	talker   *claim
-	queue    []*claim // best first
-	spurt    uint64
-	sequence uint16
-	// While asking, the talker has not been granted yet: decider, a trunk, has still to consent.
-	asking  bool
-	decider *leg
+	talker *claim
+	// overridden goes on talking under the talker (clause 6.3.6).
+	overridden *claim
+	queue      []*claim // best first
+	sequence   uint16
+	// spoken is set once the caller of a broadcast, or the one who is listened to, has had the floor.
+	spoken          bool
+	callersPriority uint8
 
-	t1, t2, t3, t4, t7, t8, t20 timer
+	t4, t7 timer
 }
 
 // claim is a floor request, from its arrival until its talker stops.
 type claim struct {
-	leg      *leg
-	user     *User
-	priority uint8
-	patient  bool
-	located  bool // listeners have been told where the talker is
-	expiry   timer
+	leg  *leg
+	user *User
+	// groupPriority is that of the group through which the user is in a patch.
+	groupPriority, priority uint8
+	standing                int
+	patient                 bool
+	expiry                  timer
+
+	spurt   uint64
+	located bool // listeners have been told where the talker is
+	// While asking, the talker has not been granted yet: decider, a trunk, has still to consent.
+	asking  bool
+	decider *leg
+
+	t1, t2, t3, t8, t20 timer
 }
 
-func (f *floor) talking() bool { return f.talker != nil && !f.asking }
+func (f *floor) talking() bool { return f.talker != nil && !f.talker.asking }
+
+func (f *floor) talkers() []*claim { return without([]*claim{f.overridden, f.talker}, nil) }
+
+func (f *floor) talkerOn(l *leg) *claim {
+	if f.overridden != nil && f.overridden.leg == l {
+		return f.overridden
+	}
+	if f.talker != nil && f.talker.leg == l {
+		return f.talker
+	}
+	return nil
+}
+
+// claim is the leg's request, wherever it has got to, or nil.
+func (l *leg) claim() *claim {
+	if t := l.call.talkerOn(l); t != nil {
+		return t
+	}
+	if place := l.call.place(l); place >= 0 {
+		return l.call.queue[place]
+	}
+	return l.held
+}
 
 // openFloor settles the requests that came while the call was starting.
 func (c *Core) openFloor(k *call) {
 	waiting := k.queue
 	k.queue = nil
+	if k.ambient != "" {
+		heard := k.heardLeg()
+		waiting = []*claim{c.newClaim(heard, heard.user(), Bid{})}
+	}
 	for _, cl := range waiting {
 		c.arbitrate(cl)
 	}
@@ -40,120 +77,158 @@ func (c *Core) openFloor(k *call) {
 	}
 }
 
-func (c *Core) closeFloor(k *call) {
+// closeFloor has only radios to tell, since a device's request ends with its leg.
+func (c *Core) closeFloor(k *call, stopRadios bool) {
 	c.stop(&k.t4, &k.t7)
-	for _, cl := range k.queue {
-		c.stop(&cl.expiry)
+	for _, l := range k.legs {
+		cl := l.claim()
+		if cl == nil {
+			continue
+		}
+		c.silence(cl)
+		if stop := stopRadios && l.endpoint.isTrunk() && cl.routine(); stop && k.talkerOn(l) != nil {
+			c.tellFloor(l, Floor{Kind: FloorRevoked, Cause: CauseCallEnded})
+		} else if stop {
+			c.deny(cl, CauseCallEnded)
+		}
 	}
-	k.queue = nil
-	if k.talker != nil {
-		c.silenceTalker(k)
+	spoke := k.talker != nil
+	if k.talker, k.overridden, k.queue = nil, nil, nil; spoke {
 		c.publishRoute(k)
 	}
 }
 
 func (c *Core) grant(cl *claim) {
 	k := cl.leg.call
-	c.stop(&k.t4, &k.t7, &cl.expiry)
-	c.lastSpurt++
-	k.talker, k.spurt = cl, c.lastSpurt
+	k.talker = cl
+	c.beginSpurt(cl)
 	if c.askFirst(cl) {
 		c.publishRoute(k)
 	} else {
-		c.beginTalking(k)
+		c.beginTalking(cl)
 	}
 }
 
-func (c *Core) beginTalking(k *call) {
-	timers := k.group.Timers
-	k.asking = false
-	c.start(&k.t1, timers.EndOfMedia, func() { c.free(k) })
+func (c *Core) beginSpurt(cl *claim) {
+	k := cl.leg.call
+	c.stop(&k.t4, &k.t7, &cl.expiry)
+	c.lastSpurt++
+	cl.spurt, k.toldUnreached = c.lastSpurt, false
+	if cl.leads() || k.ambient != "" {
+		k.spoken, k.callersPriority = true, cl.priority
+	}
+	c.touch(k)
+}
+
+func (c *Core) beginTalking(t *claim) {
+	k := t.leg.call
+	t.asking = false
+	c.start(&t.t1, k.group.Timers.EndOfMedia, func() { c.free(t) })
 	// The route goes first, or the talker's first packet could find none.
 	c.publishRoute(k)
-	c.repeatGranted(k, timers.GrantedMax)
+	c.repeatGranted(t, k.group.Timers.GrantedMax)
 	c.announceTalker(k)
+	c.touch(k)
 }
 
 // repeatGranted runs T20 after every grant, not only one from the queue: some clients miss a very prompt answer.
-func (c *Core) repeatGranted(k *call, repeats int) {
-	c.tellGranted(k)
-	if repeats > 0 && !k.talker.leg.endpoint.trunk() {
-		c.start(&k.t20, k.group.Timers.Granted, func() { c.repeatGranted(k, repeats-1) })
+func (c *Core) repeatGranted(t *claim, repeats int) {
+	c.tellGranted(t)
+	if repeats > 0 && !t.leg.endpoint.isTrunk() {
+		c.start(&t.t20, t.leg.call.group.Timers.Granted, func() { c.repeatGranted(t, repeats-1) })
 	}
 }
 
-func (c *Core) tellGranted(k *call) {
-	left := k.group.Timers.StopTalking
-	if k.t2.running() {
-		left = k.t2.at.Sub(c.now)
+func (c *Core) tellGranted(t *claim) {
+	left := t.leg.call.group.Timers.StopTalking
+	if t.t2.running() {
+		left = t.t2.at.Sub(c.now)
 	}
-	c.tellFloor(k.talker.leg, Floor{Kind: FloorGranted, Priority: k.talker.priority, Duration: left})
+	c.tellFloor(t.leg, Floor{Kind: FloorGranted, Priority: t.priority, Duration: left})
 }
 
 func (c *Core) announceTalker(k *call) {
 	k.sequence++
-	k.talker.located = c.party(k.talker.user).Location != nil
+	k.talker.located = c.sightings.location(k.talker.user.ID) != nil
 	for _, l := range k.legs {
-		if l != k.talker.leg {
-			c.tellFloorState(l)
-		}
+		c.tellFloorState(l)
 	}
 }
 
-func (c *Core) talkerHeard(k *call) {
-	c.stop(&k.t20)
-	c.start(&k.t1, k.group.Timers.EndOfMedia, func() { c.free(k) })
-	if !k.t2.running() && !k.t3.running() && !k.talker.leg.endpoint.trunk() {
-		c.start(&k.t2, k.group.Timers.StopTalking, func() { c.revoke(k, CauseTooLong) })
+func (c *Core) talkerHeard(t *claim) {
+	k := t.leg.call
+	c.stop(&t.t20)
+	c.start(&t.t1, k.group.Timers.EndOfMedia, func() { c.free(t) })
+	if !t.t2.running() && !t.t3.running() && !t.leg.endpoint.isTrunk() && k.ambient == "" {
+		c.start(&t.t2, k.group.Timers.StopTalking, func() { c.revoke(t, CauseTooLong) })
 	}
 }
 
-func (c *Core) revoke(k *call, cause FloorCause) {
-	if k.t3.running() {
+func (c *Core) revoke(t *claim, cause FloorCause) {
+	if t.t3.running() {
 		return
 	}
-	if k.asking {
-		c.deny(k.talker, cause)
-		c.free(k)
+	if t.asking {
+		c.deny(t, cause)
+		c.free(t)
 		return
 	}
-	c.stop(&k.t2, &k.t20)
-	c.start(&k.t3, k.group.Timers.Grace, func() { c.free(k) })
-	c.repeatRevoked(k, cause)
+	c.stop(&t.t2, &t.t20)
+	c.start(&t.t3, t.leg.call.group.Timers.Grace, func() { c.free(t) })
+	c.repeatRevoked(t, cause)
 }
 
-func (c *Core) repeatRevoked(k *call, cause FloorCause) {
-	c.tellFloor(k.talker.leg, Floor{Kind: FloorRevoked, Cause: cause})
-	c.start(&k.t8, k.group.Timers.Revoke, func() { c.repeatRevoked(k, cause) })
+func (c *Core) repeatRevoked(t *claim, cause FloorCause) {
+	c.tellFloor(t.leg, Floor{Kind: FloorRevoked, Cause: cause})
+	c.start(&t.t8, t.leg.call.group.Timers.Revoke, func() { c.repeatRevoked(t, cause) })
 }
 
 // stragglerTime is how long packets that were already under way are not held against their sender.
 const stragglerTime = 500 * time.Millisecond
 
-func (c *Core) free(k *call) {
-	if l := k.talker.leg; l.endpoint.legs[k.group] == l {
-		c.start(&l.scolding, stragglerTime, func() {})
-	}
-	c.silenceTalker(k)
-	if len(k.queue) == 0 {
+// free ends a talker's turn.
+func (c *Core) free(t *claim) {
+	k := t.leg.call
+	c.dismiss(t)
+	switch {
+	case k.talker != nil:
+		c.publishRoute(k)
+		c.announceTalker(k)
+		c.serveQueue(k)
+	case len(k.queue) > 0:
+		next := k.queue[0]
+		k.queue = k.queue[1:]
+		c.change(k.group)
+		c.grant(next)
+		c.tellPositions(k, 0)
+		c.serveQueue(k)
+	default:
 		c.publishRoute(k)
 		c.becomeIdle(k)
-		return
 	}
-	next := k.queue[0]
-	k.queue = k.queue[1:]
-	c.grant(next)
-	c.tellPositions(k, 0)
 }
 
-func (c *Core) silenceTalker(k *call) {
-	c.stop(&k.t1, &k.t2, &k.t3, &k.t8, &k.t20)
-	c.stopAsking(k)
-	k.talker = nil
+// dismiss takes a talker off the floor, which passes to the one they were overriding, if any.
+func (c *Core) dismiss(t *claim) {
+	l, k := t.leg, t.leg.call
+	if l.state == legConnected {
+		c.start(&l.scolding, stragglerTime, func() {})
+	}
+	c.silence(t)
+	if k.talker == t {
+		k.talker = k.overridden
+	}
+	k.overridden = nil
+	c.touch(k)
+}
+
+func (c *Core) silence(cl *claim) {
+	c.stop(&cl.expiry, &cl.t1, &cl.t2, &cl.t3, &cl.t8, &cl.t20)
+	c.stopAsking(cl)
 }
 
 func (c *Core) becomeIdle(k *call) {
-	c.start(&k.t4, k.group.Timers.Inactivity, func() { c.endCall(k, EndHangTime) })
+	c.start(&k.t4, k.group.Timers.Inactivity, func() { c.hang(k) })
 	c.repeatIdle(k, k.group.Timers.IdleRepeats)
 }
 
@@ -168,33 +243,28 @@ func (c *Core) repeatIdle(k *call, repeats int) {
 }
 
 func (c *Core) tellFloorState(l *leg) {
-	switch k := l.call; {
+	k := l.call
+	switch {
+	case l.state != legConnected:
 	case !k.talking():
 		c.tellFloor(l, Floor{Kind: FloorIdle, Sequence: k.sequence})
-	case k.talker.leg != l:
-		c.tellFloor(l, Floor{Kind: FloorTaken, Sequence: k.sequence, Talker: c.party(k.talker.user)})
+	case k.talker.leg != l && (k.talkerOn(l) == nil || !l.endpoint.isTrunk()):
+		taken := Floor{Kind: FloorTaken, Sequence: k.sequence, Talker: c.party(k.talker.user, k.group), ListenOnly: l.listensOnly()}
+		if o := k.overridden; o != nil && o.leg != l && l.hearsOverridden() {
+			taken.Overridden = new(c.party(o.user, k.group))
+		}
+		c.tellFloor(l, taken)
 	}
 }
 
 func (c *Core) tellFloor(l *leg, message Floor) {
-	if l.state != legConnected {
+	if l.state != legConnected && (l.state != legWaiting || l.endpoint.home == nil) {
 		return
 	}
-	message.Leg, message.Ref, message.Emergency = l.name, l.ref, l.call.group.emergency.active()
+	k := l.call
+	level := k.group.level()
+	message.Leg, message.Ref = l.name, l.ref
+	message.Emergency, message.Peril, message.System = level == ClassEmergency, level == ClassPeril, k.rank.class == ClassSystem
+	message.Broadcast, message.Temporary, message.Dual = k.broadcast, k.group.regroup != nil, k.overridden != nil
 	c.tell(l.endpoint, message)
-}
-
-func (c *Core) publishRoute(k *call) {
-	route := Route{Call: k.id, Group: k.group.ID}
-	if t := k.talker; k.talking() {
-		route.Spurt, route.Source = k.spurt, t.leg.name
-		route.Talker, route.Priority = c.party(t.user), t.priority
-		route.Emergency, route.Urgent = k.group.emergency.active(), t.urgent()
-		for _, l := range k.legs {
-			if l != t.leg && l.state == legConnected {
-				route.Listeners = append(route.Listeners, l.name)
-			}
-		}
-	}
-	c.publish(route)
 }

@@ -1,9 +1,6 @@
 package mcptt
 
-import (
-	"slices"
-	"time"
-)
+import "time"
 
 // decisionWait outlasts the time for which another system may keep a request waiting.
 const decisionWait = 6 * time.Second
@@ -31,36 +28,39 @@ type Decide struct {
 // askFirst reports whether the grant has to wait for a trunk's verdict.
 func (c *Core) askFirst(cl *claim) bool {
 	k := cl.leg.call
-	i := slices.IndexFunc(k.legs, func(l *leg) bool { return l.endpoint.decides && l.state == legConnected })
-	if i < 0 || cl.urgent() || cl.leg.endpoint.trunk() {
+	if !cl.routine() || cl.leg.endpoint.isTrunk() || k.rank.class == ClassSystem {
 		return false
 	}
-	k.decider, k.asking = k.legs[i], true
-	c.start(&k.t1, decisionWait, func() { c.revoke(k, CauseRefused) })
-	c.tell(k.decider.endpoint, Ask{Leg: k.decider.name, Spurt: k.spurt, Talker: c.party(cl.user), Priority: cl.priority, Emergency: k.group.emergency.active()})
-	return true
+	cl.decider = find(k.legs, func(l *leg) bool { return l.endpoint.isTrunk() && l.endpoint.trunk.Decides && l.state == legConnected })
+	if cl.asking = cl.decider != nil; cl.asking {
+		c.start(&cl.t1, decisionWait, func() { c.revoke(cl, CauseRefused) })
+		c.tell(cl.decider.endpoint, Ask{
+			Leg: cl.decider.name, Spurt: cl.spurt, Talker: c.party(cl.user, k.group), Priority: cl.priority, Emergency: k.group.stands(ClassEmergency),
+		})
+	}
+	return cl.asking
 }
 
-func (c *Core) stopAsking(k *call) {
-	if k.decider != nil {
-		c.tell(k.decider.endpoint, Ask{Leg: k.decider.name})
+func (c *Core) stopAsking(cl *claim) {
+	if cl.decider != nil {
+		c.tell(cl.decider.endpoint, Ask{Leg: cl.decider.name})
 	}
-	k.decider, k.asking = nil, false
+	cl.decider, cl.asking = nil, false
 }
 
 func (e Decide) apply(c *Core) error {
-	l := c.leg(e.Leg)
-	if l == nil || !l.endpoint.trunk() {
+	named := c.leg(e.Leg)
+	if named == nil || !named.endpoint.isTrunk() {
 		return ErrNotInCall
 	}
-	switch k := l.call; {
-	case k.talker == nil || k.spurt != e.Spurt:
-	case e.Granted || k.talker.urgent() || k.talker.leg.endpoint.trunk():
-		if k.asking {
-			c.beginTalking(k)
+	for _, l := range named.endpoint.legs {
+		switch t := find(l.call.talkers(), func(t *claim) bool { return t.spurt == e.Spurt }); {
+		case t == nil:
+		case !e.Granted && t.routine() && !t.leg.endpoint.isTrunk() && l.call.rank.class != ClassSystem:
+			c.revoke(t, CauseRefused)
+		case t.asking:
+			c.beginTalking(t)
 		}
-	default:
-		c.revoke(k, CauseRefused)
 	}
 	return nil
 }

@@ -5,28 +5,35 @@ import (
 	"slices"
 )
 
-// urgent holds while the claim's user has an emergency standing on the group.
-func (cl *claim) urgent() bool { return cl.leg.call.group.emergency.raisedBy(cl.user.ID) }
+// level is that of the emergency or the peril that the claim's own user has standing on the group.
+func (cl *claim) level() Class { return cl.leg.call.group.levelOf(cl.user.ID) }
 
-// rank orders claims: emergencies, then priority.
-func (cl *claim) rank() int {
-	if cl.urgent() {
-		return 256 + int(cl.priority)
-	}
-	return int(cl.priority)
+func (cl *claim) routine() bool { return cl.level() == ClassRoutine }
+
+// compareClaims is above zero if a goes before b.
+func compareClaims(a, b *claim) int {
+	return cmp.Or(
+		cmp.Compare(a.level(), b.level()), cmp.Compare(a.groupPriority, b.groupPriority),
+		cmp.Compare(a.priority, b.priority), cmp.Compare(a.standing, b.standing),
+	)
+}
+
+// compareQueued puts the caller of a broadcast before all other routine requests.
+func compareQueued(a, b *claim) int {
+	return cmp.Or(cmp.Compare(a.level(), b.level()), cmp.Compare(count(a.leads()), count(b.leads())), compareClaims(a, b))
 }
 
 // preempts is whether the claim takes the floor from a talker. One emergency never cuts off another.
 func (cl *claim) preempts(talker *claim) bool {
-	if cl.urgent() || talker.urgent() {
-		return !talker.urgent()
+	if !cl.routine() || !talker.routine() {
+		return cl.level() > talker.level()
 	}
-	return !cl.patient && cl.priority > talker.priority && cl.priority >= cl.leg.call.group.OverridePriority
+	return !cl.patient && cl.priority > talker.priority && cl.groupPriority >= talker.groupPriority && cl.priority >= cl.leg.call.group.OverridePriority
 }
 
 // takesRoom is whether the claim counts against the queue's depth.
 func (cl *claim) takesRoom() bool {
-	return !cl.urgent() && !cl.leg.endpoint.trunk() && !cl.preempts(cl.leg.call.talker)
+	return cl.routine() && !cl.leg.endpoint.isTrunk() && !cl.leads() && !cl.preempts(cl.leg.call.weakest())
 }
 
 func (k *call) place(l *leg) int {
@@ -44,7 +51,7 @@ func (k *call) position(l *leg) Floor {
 // insert puts a claim behind all of its rank, and returns its place.
 func (k *call) insert(cl *claim) int {
 	place := len(k.queue)
-	for place > 0 && k.queue[place-1].rank() < cl.rank() {
+	for place > 0 && compareQueued(k.queue[place-1], cl) < 0 {
 		place--
 	}
 	k.queue = slices.Insert(k.queue, place, cl)
@@ -55,16 +62,16 @@ func (c *Core) enqueue(cl *claim) {
 	k := cl.leg.call
 	c.tellPositions(k, k.insert(cl))
 	c.startQueueTimer(cl)
+	c.change(k.group)
 }
 
 func (c *Core) startQueueTimer(cl *claim) {
 	c.start(&cl.expiry, cl.leg.call.group.QueueTimeout, func() {
-		if cl.urgent() {
+		if cl.routine() {
+			c.refuseQueued(cl, CauseQueueTimeout)
+		} else {
 			c.startQueueTimer(cl)
-			return
 		}
-		c.deny(cl, CauseQueueTimeout)
-		c.dequeue(cl)
 	})
 }
 
@@ -80,14 +87,18 @@ func (c *Core) enqueueIfRoom(cl *claim) {
 		}
 	}
 	if cl.takesRoom() && waiting >= k.group.QueueDepth {
-		if lowest.rank() >= cl.rank() {
+		if compareClaims(lowest, cl) >= 0 {
 			c.deny(cl, CauseQueueFull)
 			return
 		}
-		c.deny(lowest, CauseQueueFull)
-		c.dequeue(lowest)
+		c.refuseQueued(lowest, CauseQueueFull)
 	}
 	c.enqueue(cl)
+}
+
+func (c *Core) refuseQueued(cl *claim, cause FloorCause) {
+	c.deny(cl, cause)
+	c.dequeue(cl)
 }
 
 func (c *Core) dequeue(cl *claim) {
@@ -96,24 +107,42 @@ func (c *Core) dequeue(cl *claim) {
 	c.stop(&cl.expiry)
 	k.queue = slices.Delete(k.queue, place, place+1)
 	c.tellPositions(k, place)
+	c.change(k.group)
 }
 
 // reorder follows a change of rank, and reports whether anyone moved.
 func (c *Core) reorder(k *call) bool {
 	before := slices.Clone(k.queue)
-	slices.SortStableFunc(k.queue, func(a, b *claim) int { return cmp.Compare(b.rank(), a.rank()) })
-	moved := !slices.Equal(before, k.queue)
-	if moved {
+	slices.SortStableFunc(k.queue, func(a, b *claim) int { return compareQueued(b, a) })
+	if !slices.Equal(before, k.queue) {
 		c.tellPositions(k, 0)
+		c.change(k.group)
 	}
-	if k.asking && k.talker.urgent() {
-		c.beginTalking(k)
+	if t := k.talker; t != nil && t.asking && !t.routine() {
+		c.beginTalking(t)
 	}
-	if k.talker != nil && slices.ContainsFunc(k.queue, func(cl *claim) bool { return cl.preempts(k.talker) }) {
-		moved = moved || k.asking
-		c.revoke(k, CausePreempted)
+	if k.orderTalkers() {
+		c.publishRoute(k)
+		c.announceTalker(k)
 	}
-	return moved
+	c.serveQueue(k)
+	return !slices.Equal(before, k.queue)
+}
+
+// serveQueue makes way for a request in the queue that has come to pre-empt a talker.
+func (c *Core) serveQueue(k *call) {
+	for k.talker != nil {
+		cl := find(k.queue, func(cl *claim) bool { return cl.preempts(k.weakest()) })
+		switch {
+		case cl == nil:
+			return
+		case !k.sharesFloor():
+			c.revoke(k.talker, CausePreempted)
+			return
+		}
+		c.dequeue(cl)
+		c.override(cl)
+	}
 }
 
 func (c *Core) tellPositions(k *call, from int) {

@@ -1,48 +1,179 @@
 package mcptt
 
-// maxLocations bounds the memory that radios of any ID can make us spend.
-const maxLocations = 100_000
+import "slices"
 
-// locations keeps each user's last position, forgetting the longest-known user when full.
-type locations struct {
-	byUser map[string]*Location
-	order  []string
+// maxSightings bounds the memory that radios of any ID can make us spend.
+const maxSightings = 100_000
+
+// sighting is what was last known of where a user is.
+type sighting struct {
+	user     *User
+	location *Location
+	channel  channelName // where their radio was heard
+	// unverified is set for the sender of an open alert, whom no rule may take for a user.
+	unverified bool
 }
 
-func (l *locations) set(id string, where Location) {
-	if l.byUser == nil {
-		l.byUser = map[string]*Location{}
+// sightings forgets the longest-known user when full.
+type sightings struct {
+	byUser map[string]*sighting
+	order  []*sighting
+}
+
+func (all *sightings) of(u *User) *sighting {
+	if all.byUser == nil {
+		all.byUser = map[string]*sighting{}
 	}
-	if l.byUser[id] == nil {
-		if len(l.order) == maxLocations {
-			delete(l.byUser, l.order[0])
-			l.order = l.order[1:]
+	s := all.byUser[u.ID]
+	if s == nil {
+		if len(all.order) == maxSightings {
+			delete(all.byUser, all.order[0].user.ID)
+			all.order = all.order[1:]
 		}
-		l.order = append(l.order, id)
+		s = &sighting{}
+		all.byUser[u.ID], all.order = s, append(all.order, s)
 	}
-	l.byUser[id] = &where
+	s.user = u
+	return s
 }
 
-func (c *Core) party(u *User) Party {
-	return Party{ID: u.ID, Alias: u.Alias, Agency: u.Agency, Location: c.locations.byUser[u.ID]}
+func (all *sightings) location(userID string) *Location {
+	if s := all.byUser[userID]; s != nil {
+		return s.location
+	}
+	return nil
 }
 
-// apply passes a position on at once to those who were told of this talker or alert without one: a radio's GPS word
-// comes after its speech has begun.
+func (all *sightings) channel(userID string) channelName {
+	if s := all.byUser[userID]; s != nil {
+		return s.channel
+	}
+	return channelName{}
+}
+
+func (all *sightings) unverified(userID string) bool {
+	s := all.byUser[userID]
+	return s != nil && s.unverified
+}
+
+func (c *Core) radiosOn(channel *endpoint) (radios []*sighting) {
+	for _, s := range c.sightings.order {
+		if s.channel == channel.channelName() {
+			radios = append(radios, s)
+		}
+	}
+	return radios
+}
+
+// anyone is the best that is known of a user: their profile, how their radio last came, or just the ID.
+func (c *Core) anyone(id string) *User {
+	if u := c.users[id]; u != nil {
+		return &u.User
+	}
+	if s := c.sightings.byUser[id]; s != nil {
+		return s.user
+	}
+	return &User{ID: id, Alias: id}
+}
+
+func (c *Core) hasRadio(userID string) bool {
+	return c.sightings.channel(userID).trunk != "" || slices.ContainsFunc(c.trunks, func(t *trunk) bool { return t.reaches(userID) })
+}
+
+// party shows a user as they are on a group, or in general if that is nil.
+func (c *Core) party(u *User, g *group) Party {
+	party := Party{ID: u.ID, Alias: u.Alias, Agency: u.Agency, Type: u.typeOn(""), Location: c.sightings.location(u.ID)}
+	if g != nil {
+		party.Type = u.typeOn(g.ID)
+	}
+	return party
+}
+
+// sight notes which channel a radio is on.
+func (c *Core) sight(u *User, channel channelName) {
+	s := c.sightings.of(u)
+	for _, name := range []channelName{s.channel, channel} {
+		if g := c.groups[name.group]; g != nil && s.channel != channel {
+			c.change(g)
+		}
+	}
+	s.channel = channel
+	for _, g := range c.regroups {
+		c.enrol(g, u)
+	}
+}
+
+// likelyChannel is where a radio that has not been heard on the trunk is taken to be: on the first of its groups.
+func (t *trunk) likelyChannel(u *User) channelName {
+	channel := find(t.channels, func(e *endpoint) bool { return e.home.lists(u) })
+	if channel == nil && len(u.Groups) == 0 && len(t.channels) > 0 {
+		channel = t.channels[0]
+	}
+	if channel == nil {
+		return channelName{}
+	}
+	return channel.channelName()
+}
+
 func (e Locate) apply(c *Core) error {
-	from, u, err := c.sender(e.Endpoint, e.As)
+	from, u, err := c.identify(e.Endpoint, e.As)
 	if err != nil {
 		return err
 	}
-	c.locations.set(u.ID, e.Location)
-	for _, g := range from.affiliated {
-		if a := g.alertOf(u.ID); a != nil && !a.located {
-			c.announceAlert(g, a, from)
+	if !e.Location.onEarth() {
+		return ErrBadArea
+	}
+	s := c.sightings.of(u)
+	s.location = &e.Location
+	c.publish(Located{User: c.party(u, nil)}, userScope(u))
+	channel := s.channel
+	if from.isTrunk() && channel.trunk != from.id {
+		channel = from.trunk.likelyChannel(u)
+	}
+	for _, g := range c.regroups {
+		c.centreIfWaiting(g, u)
+	}
+	c.sight(u, channel)
+	c.refreshUser(u.ID)
+	for _, z := range c.zones {
+		c.checkZone(z, s)
+	}
+	c.passOnPosition(from, s)
+	return nil
+}
+
+// passOnPosition tells at once those who were told of this talker or alert without one: a radio's GPS word comes after
+// its speech has begun.
+func (c *Core) passOnPosition(from *endpoint, s *sighting) {
+	id := s.user.ID
+	for _, g := range c.signalled {
+		if a := signalOf(g.alerts, id); a != nil && !a.located {
+			sender := from
+			if from.isTrunk() {
+				sender = c.channel(a.via)
+			}
+			c.announceAlert(g, a, sender)
+			c.unsaved = true
 		}
-		if k := g.call; k != nil && k.talking() && k.talker.user.ID == u.ID && !k.talker.located {
+	}
+	for _, k := range c.calls {
+		if k.talking() && k.talker.user.ID == id && !k.talker.located {
 			c.publishRoute(k)
 			c.announceTalker(k)
 		}
+		if k.area != nil && k.area.contains(s.location) {
+			c.bringInNewcomer(k, s)
+		}
+		if k.starting {
+			c.touch(k) // it may be waiting for those in an area
+		}
 	}
-	return nil
+}
+
+func (c *Core) bringInNewcomer(k *call, s *sighting) {
+	for _, e := range k.group.affiliated {
+		if (e.user != nil && e.user.ID == s.user.ID) || (e.isTrunk() && e.channelName() == s.channel) {
+			c.bringIn(k, e)
+		}
+	}
 }

@@ -43,7 +43,7 @@ const (
 type Post struct {
 	Endpoint EndpointID
 	As       *User
-	// To is the ID of a group or of a user.
+	// To is the ID of a group or of a user, or [Service.LocalDispatcher].
 	To   string
 	Note Note
 }
@@ -66,25 +66,73 @@ func (e Post) apply(c *Core) error {
 	if err != nil {
 		return err
 	}
-	harmless := e.Note.Order == "" || e.Note.Order == OrderCallAlert || e.Note.Order == OrderRadioCheck || (e.Note.Reply && from.trunk())
-	if !harmless && !u.Rights.ControlRadios {
-		return ErrNoControlRight
-	}
-	message := Message{From: c.party(u), FromTrunk: from.trunk(), To: e.To, Note: e.Note}
-	var recipients []*endpoint
-	if g := c.groups[e.To]; g != nil && e.Note.Order == "" {
-		if !slices.Contains(u.Groups, g.ID) {
-			return ErrNotMember
-		}
-		message.ToGroup, recipients = true, without(slices.Clone(g.affiliated), from)
-	} else if recipients, err = c.reach(from, u, e.To); err != nil {
+	if err := c.mayPost(from, u, e); err != nil {
 		return err
 	}
-	c.publish(message)
+	message := Message{From: c.party(u, nil), FromTrunk: from.isTrunk(), To: e.To, Note: e.Note}
+	if g := c.open(e.To); g != nil && e.Note.Order == "" {
+		return c.postToGroup(from, u, g, message)
+	}
+	if message.To, err = c.addressee(u, e.To); err != nil {
+		return err
+	}
+	recipients, err := c.reach(from, u, message.To)
+	if err != nil {
+		return err
+	}
+	c.publish(message, &Scope{Users: []string{u.ID, message.To}, Closed: true})
 	for _, recipient := range recipients {
 		c.tell(recipient, message)
 	}
 	return nil
+}
+
+func (c *Core) mayPost(from *endpoint, u *User, e Post) error {
+	switch order := e.Note.Order; {
+	case from.isTrunk() && e.Note.Reply:
+		return nil
+	case from.isTrunk() && c.radioRefusal(u) != nil:
+		return c.radioRefusal(u)
+	case order == "" || order == OrderCallAlert || order == OrderRadioCheck:
+		return nil
+	case !u.Rights.ControlRadios:
+		return ErrNoControlRight
+	case c.users[e.To] == nil && !c.hasRadio(e.To):
+		return ErrUnknownUser
+	case !c.commands(u, c.anyone(e.To)):
+		return ErrNoControlRight
+	case order == OrderUninhibit: // one that has been stunned is freed by reviving it
+		return c.radioRefusal(c.anyone(e.To))
+	}
+	return nil
+}
+
+// postToGroup reaches the whole of a patch.
+func (c *Core) postToGroup(from *endpoint, u *User, g *group, message Message) error {
+	switch {
+	case !g.has(u):
+		return g.refusalFor(u)
+	case g.broadcasts() && g.mayStart(from, u) != nil:
+		return g.mayStart(from, u)
+	case from.isTrunk():
+		from = from.trunk.channel(g.ID)
+	}
+	message.ToGroup, message.From.Type = true, u.typeOn(g.ID)
+	c.publish(message, g.calling().scope())
+	for _, e := range g.calling().affiliated {
+		if message.To = e.knows(g); e != from {
+			c.tell(e, message)
+		}
+	}
+	return nil
+}
+
+// knows is the name by which an endpoint knows a group that may reach it only through a patch.
+func (e *endpoint) knows(g *group) string {
+	if slices.Contains(e.affiliated, g) {
+		return e.calls(g)
+	}
+	return e.calls(g.calling())
 }
 
 // reach finds where a user may be: on their devices, or behind a trunk on which the sender has a group.
@@ -92,12 +140,11 @@ func (c *Core) reach(from *endpoint, sender *User, id string) ([]*endpoint, erro
 	var found []*endpoint
 	known := c.users[id] != nil
 	if known {
-		found = slices.Clone(c.users[id].devices)
+		found = slices.DeleteFunc(slices.Clone(c.users[id].endpoints), func(e *endpoint) bool { return e.device.refusal() != nil })
 	}
-	for _, trunk := range c.trunks {
-		shared := slices.ContainsFunc(trunk.affiliated, func(g *group) bool { return slices.Contains(sender.Groups, g.ID) })
-		if shared && trunk.reaches != nil && trunk.reaches(id) {
-			found, known = append(found, trunk), true
+	for _, t := range c.trunks {
+		if t.carriesGroupOf(sender) && t.reaches(id) {
+			found, known = append(found, t.self), true
 		}
 	}
 	switch found = without(found, from); {

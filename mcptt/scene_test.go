@@ -52,7 +52,7 @@ func newScene(t *testing.T, shape func(*Group), devices ...EndpointID) *scene {
 		shape(&group)
 	}
 	s := &scene{
-		t: t, core: NewCore(cast(), []Group{group, NewGroup(police)}), now: time.Unix(1000, 0),
+		t: t, core: NewCore(Directory{Users: cast(), Groups: []Group{group, NewGroup(police)}, Service: NewService()}), now: time.Unix(1000, 0),
 		legs: map[EndpointID]Leg{}, inbox: map[EndpointID][]Notice{}, deaf: map[EndpointID]bool{}, noQueue: map[EndpointID]bool{},
 	}
 	for _, id := range devices {
@@ -161,7 +161,11 @@ func (s *scene) told(id EndpointID, want ...string) {
 	s.t.Helper()
 	var got []string
 	for _, n := range s.inbox[id] {
-		got = append(got, brief(n))
+		switch n.(type) {
+		case Profile, Advice, Updated, Changed, Saved, DeviceChanged:
+		default:
+			got = append(got, brief(n))
+		}
 	}
 	delete(s.inbox, id)
 	if !slices.Equal(got, want) {

@@ -38,6 +38,7 @@ func (c *Core) runTimers(now time.Time) {
 		c.stop(t)
 		c.now = t.at
 		t.expire()
+		c.settle()
 	}
 	if now.After(c.now) {
 		c.now = now

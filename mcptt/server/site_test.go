@@ -40,7 +40,7 @@ func newSite(t *testing.T, shape func(*Server)) *site {
 		}
 		users, accounts = append(users, user), append(accounts, Account{Name: name, Password: "test", User: user})
 	}
-	core := mcptt.NewCore(users, []mcptt.Group{mcptt.NewGroup(fire)})
+	core := mcptt.NewCore(mcptt.Directory{Users: users, Groups: []mcptt.Group{mcptt.NewGroup(fire)}, Service: mcptt.NewService()})
 	var err error
 	s.Server, err = Listen(Config{
 		Listen: netip.MustParseAddrPort("127.0.0.1:0"), Domain: "test", Service: "sip:mcptt@test", Accounts: accounts,

@@ -295,7 +295,7 @@ func run(t *testing.T, test func(*testing.T, *rig)) {
 		}
 		g := mcptt.NewGroup(group)
 		g.Timers.StopTalking = time.Hour
-		r := &rig{t: t, monitor: monitor.New(zap.NewNop()), engine: engine.New(mcptt.NewCore([]mcptt.User{alice}, []mcptt.Group{g, mcptt.NewGroup("ems")}))}
+		r := &rig{t: t, monitor: monitor.New(zap.NewNop()), engine: engine.New(mcptt.NewCore(mcptt.Directory{Users: []mcptt.User{alice}, Groups: []mcptt.Group{g, mcptt.NewGroup("ems")}, Service: mcptt.NewService()}))}
 		r.alice = &phone{listener: listener{t: t}, rig: r, id: "alice"}
 		r.plane = media.NewPlane(map[string]media.Settings{group: {}, "ems": {}}, r.engine.Offer, r.monitor)
 		identities := mapping.NewIdentities("example.org")

@@ -1,0 +1,58 @@
+package mcptt
+
+// Refusal is why the core turned an event down. A refused event changes nothing.
+type Refusal string
+
+func (r Refusal) Error() string { return string(r) }
+
+// The refusals. A closed group is unknown to all who are outside it.
+const (
+	ErrUnknownUser         Refusal = "user unknown"
+	ErrUnknownDevice       Refusal = "device unknown"
+	ErrNotSignedIn         Refusal = "not signed in"
+	ErrStunned             Refusal = "the device is stunned"
+	ErrKilled              Refusal = "the device has been killed"
+	ErrUnknownGroup        Refusal = "group does not exist"
+	ErrNotMember           Refusal = "user is not a member of the group"
+	ErrNotAffiliated       Refusal = "user is not affiliated to the group"
+	ErrOutsideArea         Refusal = "user is not known to be inside the group's area"
+	ErrTooManyAffiliations Refusal = "too many simultaneous affiliations"
+	ErrPrearranged         Refusal = "the group is prearranged"
+	ErrChat                Refusal = "the group is a chat group"
+	ErrMayNotStart         Refusal = "user may not start a call on the group"
+	ErrListenOnly          Refusal = "user may only listen on the group"
+	ErrNotInCall           Refusal = "not in the group's call"
+	ErrNotWaiting          Refusal = "user has no call on the group that is waiting for members"
+	ErrTooManyCalls        Refusal = "too many simultaneous group calls"
+	ErrNoCapacity          Refusal = "no capacity for the call"
+	ErrNoEmergencyRight    Refusal = "user may not start an emergency call"
+	ErrNoPerilRight        Refusal = "user may not start an imminent peril call"
+	ErrNoAlertRight        Refusal = "user may not raise an emergency alert"
+	ErrTooManyAlerts       Refusal = "too many unverified alerts are standing"
+	ErrNoCancelRight       Refusal = "user may not cancel another user's emergency"
+	ErrNoPerilCancelRight  Refusal = "user may not cancel another user's imminent peril"
+	ErrNoAlertCancelRight  Refusal = "user may not cancel another user's alert"
+	ErrNoEndRight          Refusal = "user may not end others' calls"
+	ErrNoBroadcastRight    Refusal = "user may not make broadcast calls"
+	ErrNoPrivateRight      Refusal = "user may not make private calls"
+	ErrTooManyPrivateCalls Refusal = "too many simultaneous private calls"
+	ErrNoDispatcher        Refusal = "no dispatcher serves the user's position"
+	ErrNoControlRight      Refusal = "user may not control that device"
+	ErrNoAmbientRight      Refusal = "user may not listen to that user's surroundings"
+	ErrNoTapRight          Refusal = "user may not listen discreetly to that user"
+	ErrNoWatchRight        Refusal = "user may not see who is in the call"
+	ErrWatchingBroadcast   Refusal = "only its caller may see who is in a broadcast"
+	ErrNoPreferenceRight   Refusal = "the user's profile does not allow that preference"
+	ErrNoRegroupRight      Refusal = "user may not make that regroup"
+	ErrNoRemoveRight       Refusal = "user may not remove that regroup"
+	ErrBadRegroup          Refusal = "a regroup needs an ID, and either two groups or more, or users, an area or types"
+	ErrBadArea             Refusal = "the area is not a sound shape"
+	ErrRegroupPriority     Refusal = "the priority is outside the bounds for regroups"
+	ErrIDInUse             Refusal = "the ID is in use"
+	ErrRegrouped           Refusal = "the group is regrouped"
+	ErrClosedGroup         Refusal = "a closed group cannot be regrouped"
+	ErrTooManyRegroups     Refusal = "too many regroups"
+	ErrEmergencyStands     Refusal = "an emergency or an alert stands on the group; cancel it first"
+	ErrUnreachable         Refusal = "the user is not signed in anywhere"
+	ErrShuttingDown        Refusal = "the service is shutting down"
+)
