@@ -30,7 +30,7 @@ func eventOf(in *sipstack.Incoming) string {
 
 // aboutSelf refuses a request about another user's affiliations.
 func (d *device) aboutSelf(info *body.Info) error {
-	if info.RequestURI != "" && info.RequestURI != d.account.User.ID {
+	if info.RequestURI != "" && info.RequestURI != d.userID {
 		return rejection{status: 403, code: 100, text: "a user may see and change only their own affiliations"}
 	}
 	return nil
@@ -122,7 +122,7 @@ func (d *device) notifyAffiliations(sub *subscription) {
 	d.post(&d.outbox, "affiliations", func(ctx context.Context) {
 		d.mu.Lock()
 		presence := &body.Presence{
-			User: d.account.User.ID, ClientID: cmp.Or(d.clientID, "client"), Groups: d.groups, Confirmed: true, RequestID: d.publishID,
+			User: d.userID, ClientID: cmp.Or(d.clientID, "client"), Groups: d.groups, Confirmed: true, RequestID: d.publishID,
 		}
 		left := time.Until(sub.until).Round(time.Second) / time.Second
 		d.mu.Unlock()

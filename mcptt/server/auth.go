@@ -21,7 +21,7 @@ const nonceLifetime = 5 * time.Minute
 // identify finds the device that sent a request. One on the flow that it signed in by needs no more proof; any other
 // must give its password again, as when a client moves to TCP for a large request. With nil, the request is answered.
 func (s *Server) identify(in *sipstack.Incoming) *device {
-	account := s.accounts[in.From().Address.User]
+	account := s.account(in.From().Address.User)
 	if d := s.findDevice(account, func(b binding) bool { return b.source == in.Flow }); d != nil {
 		return d
 	}
@@ -49,9 +49,12 @@ func (s *Server) findDevice(account *Account, matches func(binding) bool) *devic
 }
 
 func (s *Server) devicesOf(account *Account) []*device {
+	if account == nil {
+		return nil
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return slices.Clone(s.byUser[account])
+	return slices.Clone(s.byUser[account.Name])
 }
 
 // authenticate checks a digest (RFC 3261 section 22.4), and answers the request unless it holds. An unknown account,

@@ -20,7 +20,8 @@ import (
 type device struct {
 	server        *Server
 	id            mcptt.EndpointID
-	account       *Account
+	name, userID  string
+	account       atomic.Pointer[Account]
 	log           *zap.Logger
 	expiry        *time.Timer
 	ready         chan struct{} // closed once it has been told that it is signed in
@@ -43,9 +44,10 @@ type device struct {
 
 func newDevice(s *Server, account *Account, b binding) *device {
 	d := &device{
-		server: s, id: mcptt.EndpointID(fmt.Sprintf("sip/%s/%d", account.Name, s.serial.Add(1))), account: account,
+		server: s, id: mcptt.EndpointID(fmt.Sprintf("sip/%s/%d", account.Name, s.serial.Add(1))), name: account.Name, userID: account.User.ID,
 		ready: make(chan struct{}), binding: b, legs: map[mcptt.Leg]*leg{}, perils: map[string]bool{},
 	}
+	d.account.Store(account)
 	d.log = s.config.Log.With(zap.String("user", account.User.ID), zap.String("device", string(d.id)))
 	d.ctx, d.cancel = context.WithCancel(context.Background())
 	return d
@@ -115,7 +117,7 @@ func (d *device) flow() sipstack.Flow {
 func (d *device) newDialog(fromName string) *sipstack.Dialog {
 	b := d.currentBinding()
 	return d.server.stack.NewDialog(sipstack.Ends{
-		From: d.server.service, FromName: fromName, To: sip.Uri{User: d.account.Name, Host: d.server.config.Domain},
+		From: d.server.service, FromName: fromName, To: sip.Uri{User: d.name, Host: d.server.config.Domain},
 		Target: b.contact, Flow: d.flow(), Local: b.local,
 	})
 }

@@ -15,7 +15,7 @@ func (d *device) infoFrom(group string, sender mcptt.Party) *body.Info {
 	if mcptt.IsPrivate(group) {
 		group = ""
 	}
-	return (&body.Info{RequestURI: d.account.User.ID, CallingGroup: group}).From(sender)
+	return (&body.Info{RequestURI: d.userID, CallingGroup: group}).From(sender)
 }
 
 // emergencyBody names who raised or cancelled as the calling user and, on a cancellation, whose emergency it was.

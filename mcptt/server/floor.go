@@ -110,7 +110,7 @@ func (p *floorPort) bid(wanted *uint8) mcptt.Bid {
 		return mcptt.Bid{}
 	}
 	if wanted == nil {
-		wanted = &p.leg.device.account.User.Priority
+		wanted = &p.leg.device.account.Load().User.Priority
 	}
 	return mcptt.Bid{Priority: new(min(*wanted, p.ceiling))}
 }

@@ -118,7 +118,7 @@ func (l *leg) connect(remote session.Description, from netip.Addr) error {
 }
 
 func (l *leg) floorTerms(queueing bool, priority uint8) *session.Floor {
-	user := l.device.account.User
+	user := l.device.account.Load().User
 	return &session.Floor{
 		Address:  netip.AddrPortFrom(l.local.Audio.Addr(), udpport.Port(l.floor.socket)),
 		Queueing: queueing, Priority: min(priority, max(user.MaxPriority, user.Priority)),

@@ -39,11 +39,11 @@ func (d *device) runIncomingLeg(in *sipstack.Incoming, content body.Body) error 
 	name, callee := mcptt.Leg{Endpoint: d.id, Group: d.target(in, content), Session: fmt.Sprint("join/", serial)}, ""
 	switch content.Info.SessionType {
 	case "", body.SessionPrearranged:
-		if !d.server.config.IsGroup(name.Group) {
+		if mcptt.IsPrivate(name.Group) {
 			return mcptt.ErrUnknownGroup
 		}
 	case body.SessionPrivate:
-		name.Group, callee = fmt.Sprint(mcptt.PrivatePrefix, "sip/", serial), name.Group
+		name.Group, callee = fmt.Sprint(mcptt.PrivatePrefix, "sip/", serial), d.userCalled(name.Group)
 	case "chat":
 		return rejection{status: 404, code: 117, text: "the group is a prearranged group"}
 	default:
@@ -125,7 +125,7 @@ func (l *leg) answer(in *sipstack.Incoming, accepted mcptt.Accepted) {
 	}
 	content := body.Body{SDP: l.sdp(accepted.Requested)}
 	// A late entrant is told of the call. So is anyone who starts one, unawares, on a group in emergency.
-	unawares := accepted.Call.EmergencyBy != nil && accepted.Call.EmergencyBy.ID != l.device.account.User.ID
+	unawares := accepted.Call.EmergencyBy != nil && accepted.Call.EmergencyBy.ID != l.device.userID
 	if l.local.Floor == nil {
 		l.tellPlainPhone(accepted.Call)
 	} else if accepted.Running || unawares {

@@ -41,7 +41,7 @@ func (d *device) messaged(in *sipstack.Incoming, content body.Body) error {
 	case said:
 		// Replies and reports are for radios and the service to give.
 		note.Reply, note.Delivery = false, ""
-		if err := d.submit(mcptt.Post{Endpoint: d.id, To: d.target(in, content), Note: note}); err != nil {
+		if err := d.postNote(d.target(in, content), note); err != nil {
 			return err
 		}
 		in.Respond(202)
@@ -53,12 +53,25 @@ func (d *device) messaged(in *sipstack.Incoming, content body.Body) error {
 	return nil
 }
 
-// target reads the body or, from a plain SIP phone, the address dialled. A user's name stands for their MCPTT ID.
+// target reads the body or, from a plain SIP phone, the address dialled.
 func (d *device) target(in *sipstack.Incoming, content body.Body) string {
 	dialled := fmt.Sprintf("sip:%s@%s", in.Recipient.User, d.server.config.Domain)
-	id := cmp.Or(content.Callee, content.Info.RequestURI, dialled)
+	return cmp.Or(content.Callee, content.Info.RequestURI, dialled)
+}
+
+// postNote sends a short message. Where a group and a user share a name, the group has it.
+func (d *device) postNote(to string, note mcptt.Note) error {
+	err := d.submit(mcptt.Post{Endpoint: d.id, To: to, Note: note})
+	if user := d.userCalled(to); user != to && errors.Is(err, mcptt.ErrUnknownUser) {
+		return d.submit(mcptt.Post{Endpoint: d.id, To: user, Note: note})
+	}
+	return err
+}
+
+// userCalled lets a user's SIP identity stand for their MCPTT ID.
+func (d *device) userCalled(id string) string {
 	name, _ := strings.CutSuffix(strings.TrimPrefix(id, "sip:"), "@"+d.server.config.Domain)
-	if account := d.server.accounts[name]; account != nil && !d.server.config.IsGroup(id) {
+	if account := d.server.account(name); account != nil {
 		return account.User.ID
 	}
 	return id

@@ -33,7 +33,7 @@ type binding struct {
 }
 
 func (s *Server) register(in *sipstack.Incoming) {
-	account := s.accounts[in.To().Address.User]
+	account := s.account(in.To().Address.User)
 	if !s.authenticate(in, account) {
 		return
 	}
@@ -126,7 +126,11 @@ func (s *Server) signIn(account *Account, b binding) (*device, error) {
 	}
 	d := newDevice(s, account, b)
 	s.mu.Lock()
-	s.devices[d.id], s.byUser[account] = d, append(s.byUser[account], d)
+	if !account.sameLogin(s.accounts[account.Name]) {
+		s.mu.Unlock()
+		return nil, mcptt.ErrNotSignedIn
+	}
+	s.devices[d.id], s.byUser[d.name] = d, append(s.byUser[d.name], d)
 	d.expiry = time.AfterFunc(time.Until(b.until), func() { s.stack.Go(func() { d.signOut("registration expired") }) })
 	s.mu.Unlock()
 	if err := s.config.Submit(mcptt.SignIn{Endpoint: d.id, User: account.User.ID}); err != nil {
@@ -146,7 +150,7 @@ func (d *device) signOut(reason string) {
 	s.mu.Lock()
 	d.expiry.Stop()
 	delete(s.devices, d.id)
-	s.byUser[d.account] = slices.DeleteFunc(s.byUser[d.account], func(other *device) bool { return other == d })
+	s.unlist(d)
 	s.mu.Unlock()
 	d.forgetSubscription()
 	d.cancel()

@@ -28,30 +28,24 @@ type Config struct {
 	// FirstMediaPort and LastMediaPort bound the ports for voice and floor control. Zero lets the system pick.
 	FirstMediaPort, LastMediaPort uint16
 	Accounts                      []Account
-	// IsGroup reports whether an ID is a group's.
-	IsGroup func(id string) bool
+	// LocationInterval is how often devices are asked to report their position. Zero asks for no reports.
+	LocationInterval time.Duration
 
 	// Submit hands an event to the core. It returns the core's refusal, once the resulting actions are delivered.
 	Submit func(mcptt.Event) error
-	Media  Media
-	Log    *zap.Logger
+	// Sync, which may be nil, waits until what the core has decided so far is stored. Emergencies do not wait for it.
+	Sync  func()
+	Media Media
+	Log   *zap.Logger
 	// Discard is told of each packet that is dropped: its protocol ("sip" or "floor") and a short fixed reason.
 	Discard func(protocol, reason string)
-}
-
-// Account lets a user sign in.
-type Account struct {
-	// Name is the user part of the SIP identity, and the digest user name.
-	Name     string
-	Password string
-	User     mcptt.User
 }
 
 // Media carries the voice of the server's legs.
 type Media interface {
 	// Offer lists the formats to offer on a group, best first.
 	Offer(group string) []rtpmap.Format
-	// Open takes over a leg's voice socket.
+	// Open takes over a leg's voice socket. The core has yet to see the leg, so its group may not exist.
 	Open(leg mcptt.Leg, socket *net.UDPConn) Audio
 }
 
@@ -62,6 +56,8 @@ type Audio interface {
 	Connect(peer netip.AddrPort, alsoFrom netip.Addr, formats []rtpmap.Format) (rtpmap.Format, bool)
 	// SSRC identifies the voice that the leg is sent.
 	SSRC() uint32
+	// Mark sets the DSCP of the voice that the leg is sent.
+	Mark(dscp uint8)
 	// Close closes the socket.
 	Close()
 }
@@ -70,7 +66,6 @@ type Audio interface {
 type Server struct {
 	config    Config
 	service   sip.Uri
-	accounts  map[string]*Account
 	stack     *sipstack.Stack
 	ports     *udpport.Pool
 	nonceKey  string
@@ -81,7 +76,8 @@ type Server struct {
 
 	mu       sync.Mutex
 	devices  map[mcptt.EndpointID]*device
-	byUser   map[*Account][]*device
+	accounts map[string]*Account
+	byUser   map[string][]*device
 	inDialog map[sipstack.DialogID]func(*sipstack.Incoming)
 }
 
@@ -99,12 +95,10 @@ func Listen(config Config) (*Server, error) {
 		config: config, service: service, stack: stack, nonceKey: rand.Text(), retryWait: defaultRetryWait,
 		ports:    &udpport.Pool{Address: config.Listen.Addr(), First: config.FirstMediaPort, Last: config.LastMediaPort},
 		legEnded: make(chan struct{}, 1),
-		accounts: map[string]*Account{}, devices: map[mcptt.EndpointID]*device{}, byUser: map[*Account][]*device{},
+		devices:  map[mcptt.EndpointID]*device{}, byUser: map[string][]*device{},
 		inDialog: map[sipstack.DialogID]func(*sipstack.Incoming){},
 	}
-	for _, account := range config.Accounts {
-		s.accounts[account.Name] = &account
-	}
+	s.SetAccounts(config.Accounts)
 	return s, nil
 }
 

@@ -44,7 +44,7 @@ func newSite(t *testing.T, shape func(*Server)) *site {
 	var err error
 	s.Server, err = Listen(Config{
 		Listen: netip.MustParseAddrPort("127.0.0.1:0"), Domain: "test", Service: "sip:mcptt@test", Accounts: accounts,
-		IsGroup: func(id string) bool { return id == fire }, Media: pcmuOnly{}, Log: zap.NewNop(), Discard: func(string, string) {},
+		Media: pcmuOnly{}, Log: zap.NewNop(), Discard: func(string, string) {},
 		Submit: func(event mcptt.Event) error {
 			s.coreMu.Lock()
 			defer s.coreMu.Unlock()
@@ -89,7 +89,7 @@ func (s *site) standing() (emergency, alert bool) {
 	return emergency, alert
 }
 
-func (s *site) device(name string) *device { return s.devicesOf(s.accounts[name])[0] }
+func (s *site) device(name string) *device { return s.devicesOf(s.account(name))[0] }
 
 func (s *site) until(what string, holds func() bool) {
 	s.t.Helper()
@@ -108,6 +108,7 @@ var pcmu = rtpmap.Format{Name: "PCMU", ClockRate: 8000}
 func (pcmuOnly) Offer(string) []rtpmap.Format                { return []rtpmap.Format{pcmu} }
 func (pcmuOnly) Open(_ mcptt.Leg, socket *net.UDPConn) Audio { return pcmuOnly{socket} }
 func (pcmuOnly) SSRC() uint32                                { return 1 }
+func (pcmuOnly) Mark(uint8)                                  {}
 func (m pcmuOnly) Close()                                    { _ = m.socket.Close() }
 
 func (pcmuOnly) Connect(_ netip.AddrPort, _ netip.Addr, formats []rtpmap.Format) (rtpmap.Format, bool) {
