@@ -89,8 +89,7 @@ func (g *Gateway) open() (err error) {
 	g.sip, err = server.Listen(server.Config{
 		Listen: s.SIP.Address, Domain: s.Domain, Service: s.Service, Accounts: s.Accounts,
 		FirstMediaPort: uint16(s.MediaPorts.First), LastMediaPort: uint16(s.MediaPorts.Last),
-		IsGroup: func(id string) bool { _, found := s.Voice[id]; return found },
-		Submit:  g.engine.Submit, Media: g.plane, Log: g.monitor.Log, Discard: g.monitor.DropPacket,
+		Submit: g.engine.Submit, Media: g.plane, Log: g.monitor.Log, Discard: g.monitor.DropPacket,
 	})
 	if err != nil {
 		return cannotListen("SIP", s.SIP, err)

@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"github.com/pion/rtp"
+	"golang.org/x/net/ipv4"
+	"golang.org/x/net/ipv6"
 
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/rtpmap"
@@ -147,4 +149,10 @@ func (p *port) unpack(format transcode.Format, payload []byte) ([][]byte, error)
 		p.source.group.replan.Store(true)
 	}
 	return frames, err
+}
+
+// Mark is a wish, and only the one for the socket's own family can come true.
+func (p *port) Mark(dscp uint8) {
+	_ = ipv4.NewConn(p.socket).SetTOS(int(dscp) << 2)
+	_ = ipv6.NewConn(p.socket).SetTrafficClass(int(dscp) << 2)
 }
