@@ -14,6 +14,7 @@ groups:
   - name: fire1
     id: sip:fire1@example.org
     alias: Fire 1
+    agency: County Fire
 
 users:
   - name: alice
@@ -22,7 +23,7 @@ users:
     alias: Alice
     agency: County Fire
     max_priority: 255
-    rights: [emergency, alert, private, cancel, control]
+    rights: [emergency, alert, peril, private, broadcast, cancel, control]
     groups: [fire1] # Signing in affiliates to them.
     radio_ids: {p25: 1001}
   - name: bob
@@ -31,9 +32,14 @@ users:
     alias: Bob
     agency: County Fire
     max_priority: 255
-    rights: [emergency, alert, private, cancel, control]
+    rights: [emergency, alert, peril, private, broadcast, cancel, control]
     groups: [fire1]
     radio_ids: {p25: 1002}
+  - name: admin # Every right, over every agency. Try: crosspatch admin --user admin groups
+    password: test
+    alias: Administrator
+    max_priority: 255
+    rights: [emergency, alert, peril, private, broadcast, cancel, control, observe, regroup, discreet, ambient, order, zones, admin]
 
 radios:
   - {system: p25, ids: 1234567, alias: Engine 5, agency: County Fire}

@@ -59,7 +59,7 @@ func Start(s *Site, options Options) (*Gateway, error) {
 		return nil, err
 	}
 	g := &Gateway{site: s.site, monitor: monitor.New(options.Log), unlock: unlock}
-	g.engine = engine.New(mcptt.NewCore(mcptt.Directory{Users: g.site.Users, Groups: g.site.Groups, Service: mcptt.NewService()}))
+	g.engine = engine.New(mcptt.NewCore(g.site.Directory))
 	g.plane = media.NewPlane(g.site.Voice, g.engine.Offer, g.monitor)
 	g.bridge = bridge.New(g.engine.Submit, g.plane, g.site.Identities, g.monitor)
 	err = g.open()
@@ -79,7 +79,7 @@ func Start(s *Site, options Options) (*Gateway, error) {
 		options.Log.Warn(warning)
 	}
 	options.Log.Info("serving", zap.Stringer("sip", g.SIPAddress()), zap.Stringer("http", g.HTTPAddress()),
-		zap.Int("users", len(g.site.Users)), zap.Int("groups", len(g.site.Groups)), zap.Int("links", len(g.site.Links)))
+		zap.Int("users", len(g.site.Directory.Users)), zap.Int("groups", len(g.site.Directory.Groups)), zap.Int("links", len(g.site.Links)))
 	return g, nil
 }
 

@@ -42,16 +42,16 @@ func ParseSite(name string, data []byte) (*Site, error) {
 
 // Summary says what the site holds, in a few lines.
 func (s *Site) Summary() string {
+	members := map[string]int{}
+	for _, user := range s.site.Directory.Users {
+		for _, id := range user.Groups {
+			members[id]++
+		}
+	}
 	var out strings.Builder
 	fmt.Fprintf(&out, "SIP on %s as %s; HTTP on %s\n", s.site.SIP.Address, s.site.Service, s.site.HTTP.Address)
-	for _, group := range s.site.Groups {
-		members := 0
-		for _, user := range s.site.Users {
-			if slices.Contains(user.Groups, group.ID) {
-				members++
-			}
-		}
-		fmt.Fprintf(&out, "%s (%s): %d of %d users", group.Alias, group.ID, members, len(s.site.Users))
+	for _, group := range s.site.Directory.Groups {
+		fmt.Fprintf(&out, "%s (%s): %d of %d users", group.Alias, group.ID, members[group.ID], len(s.site.Directory.Users))
 		for _, link := range s.site.Links {
 			if talkgroup, mapped := link.Talkgroups.Talkgroup(group.ID); mapped {
 				fmt.Fprintf(&out, "; %s link %s", link.Kind, link.Name)
@@ -68,7 +68,7 @@ func (s *Site) Summary() string {
 // Warnings lists what this machine lacks to serve the site in full, each with its cure.
 func (s *Site) Warnings() []string {
 	var warnings []string
-	for _, group := range s.site.Groups {
+	for _, group := range s.site.Directory.Groups {
 		for _, codec := range s.site.Voice[group.ID].Codecs {
 			if err := codec.Available(); err != nil && !slices.Contains(warnings, err.Error()) {
 				warnings = append(warnings, err.Error())

@@ -20,7 +20,8 @@ users:
     password: PASSWORD
     alias: Dispatch
     priority: 200 # From 0 to 255. It takes the floor from a lower one; ordinary is 100.
-    rights: [emergency, alert, private, cancel, control] # The last two are for dispatchers.
+    # Every right. A user with no rights key has the first four. With no agency, they hold over all agencies.
+    rights: [emergency, alert, peril, private, broadcast, cancel, control, observe, regroup, discreet, ambient, order, zones, admin]
     groups: [fire1]
     radio_ids: {p25: 1000} # The ID that radios show for this user.
   - name: alice

@@ -45,6 +45,8 @@ type Settings struct {
 	SendLocation bool
 	// DecidesFloor makes a client's floor request wait for the consent of the link's far end.
 	DecidesFloor bool
+	// Channels is how many calls the link carries at once, or 0 for any number.
+	Channels int
 
 	// HoldWhenBusy keeps a radio's speech until the floor is free. Otherwise it is dropped, unless it is an emergency.
 	HoldWhenBusy bool

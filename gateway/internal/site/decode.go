@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 )
 
@@ -32,17 +33,45 @@ type field struct {
 	tag   reflect.StructTag
 }
 
+var keysByType sync.Map
+
+// keysOf lists a section's fields by key.
+func keysOf(section reflect.Type) map[string]reflect.StructField {
+	if known, found := keysByType.Load(section); found {
+		return known.(map[string]reflect.StructField)
+	}
+	keys := map[string]reflect.StructField{}
+	for _, f := range reflect.VisibleFields(section) {
+		if key, _, _ := strings.Cut(f.Tag.Get("yaml"), ","); key != "" {
+			keys[key] = f
+		}
+	}
+	keysByType.Store(section, keys)
+	return keys
+}
+
+func fieldOf(key string, sections []any) (field, bool) {
+	for _, target := range slices.Backward(sections) {
+		s := reflect.ValueOf(target).Elem()
+		if f, found := keysOf(s.Type())[key]; found {
+			return field{s.FieldByIndex(f.Index), f.Tag}, true
+		}
+	}
+	return field{}, false
+}
+
+func allKeys(sections []any) (keys []string) {
+	for _, target := range sections {
+		keys = slices.AppendSeq(keys, maps.Keys(keysOf(reflect.TypeOf(target).Elem())))
+	}
+	slices.Sort(keys)
+	return keys
+}
+
 // section fills structs from one mapping. Several can share it, as a link's own keys and the bridge's do.
 func (r *report) section(n *node, name string, into ...any) {
-	fields := map[string]field{}
 	place := Place{file: r.file, line: n.line, keys: map[string]int{}}
 	for _, target := range into {
-		s := reflect.ValueOf(target).Elem()
-		for _, f := range reflect.VisibleFields(s.Type()) {
-			if key, _, _ := strings.Cut(f.Tag.Get("yaml"), ","); key != "" {
-				fields[key] = field{s.FieldByIndex(f.Index), f.Tag}
-			}
-		}
 		if placed, ok := target.(interface{ place() *Place }); ok {
 			*placed.place() = place
 		}
@@ -51,10 +80,10 @@ func (r *report) section(n *node, name string, into ...any) {
 		return
 	}
 	for _, e := range n.entries {
-		f, known := fields[e.key]
+		f, known := fieldOf(e.key, into)
 		switch {
 		case !known:
-			r.at(e.line, fmt.Sprintf("unknown key %q in %s", e.key, name), suggest(e.key, slices.Sorted(maps.Keys(fields))))
+			r.at(e.line, fmt.Sprintf("unknown key %q in %s", e.key, name), suggest(e.key, allKeys(into)))
 		case place.has(e.key):
 			r.at(e.line, fmt.Sprintf("%s is given twice, here and on line %d", e.key, place.keys[e.key]), "keep one")
 		case e.value.shape != shapeEmpty:

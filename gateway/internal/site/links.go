@@ -22,12 +22,13 @@ type linkSection struct {
 	Kind            string        `yaml:"kind"`
 	Alias           string        `yaml:"alias"`
 	Agency          string        `yaml:"agency"`
-	Group           word          `yaml:"group"`
-	Talkgroups      []pair        `yaml:"talkgroups"`
-	DefaultGroup    word          `yaml:"default_group"`
+	Group           word          `yaml:"group" ref:"group"`
+	Talkgroups      []pair        `yaml:"talkgroups" ref:"group"`
+	DefaultGroup    word          `yaml:"default_group" ref:"group"`
+	Channels        int           `yaml:"channels" range:"0..1000"`
 	UnknownRadios   bridge.Policy `yaml:"unknown_radios" oneof:"allow anonymous refuse"`
 	GatewayID       uint32        `yaml:"gateway_id" range:"1..16777212"`
-	Dispatcher      word          `yaml:"dispatcher"`
+	Dispatcher      word          `yaml:"dispatcher" ref:"user"`
 	SendLocation    bool          `yaml:"send_location"`
 	DecidesFloor    bool          `yaml:"decides_floor"`
 	WhenBusy        string        `yaml:"when_busy" oneof:"hold drop"`
@@ -107,17 +108,14 @@ func (r *reader) suitTraits(l *linkSection, traits lmr.Traits) {
 }
 
 func (r *reader) dispatcherOf(l linkSection) string {
-	if !l.has("dispatcher") {
-		return ""
+	id := r.userNames.ids[l.Dispatcher.text]
+	if id == "" && l.Dispatcher.text == local {
+		return r.site.Directory.Service.LocalDispatcher
 	}
-	var names []string
-	for _, account := range r.site.Accounts {
-		if names = append(names, account.Name); account.Name == l.Dispatcher.text {
-			return account.User.ID
-		}
+	if id != "" && !r.signsIn[id] {
+		r.at(l.Dispatcher.line, fmt.Sprintf("dispatcher: %s has no password, and so cannot sign in", l.Dispatcher.text), "give them one, or name another user")
 	}
-	r.at(l.Dispatcher.line, fmt.Sprintf("dispatcher: there is no user %q who can sign in", l.Dispatcher.text), suggest(l.Dispatcher.text, names))
-	return ""
+	return r.user(l.Dispatcher)
 }
 
 func (r *reader) kindOf(n *node) lmr.Settings {
@@ -157,7 +155,7 @@ func (r *reader) claimPort(place Place, key string, listen *node, others []claim
 func (l linkSection) settings(radio lmr.Settings) bridge.Settings {
 	return bridge.Settings{
 		Name: l.Name, Link: radio, UnknownRadios: l.UnknownRadios, GatewayID: l.GatewayID, HoldWhenBusy: l.WhenBusy == "hold",
-		SendLocation: l.SendLocation, DecidesFloor: l.DecidesFloor,
+		Channels: l.Channels, SendLocation: l.SendLocation, DecidesFloor: l.DecidesFloor,
 		KeyUpDelay: l.KeyUpDelay, TailDelay: l.TailDelay, DeafTime: l.DeafTime, DeafWhileKeyed: l.DeafWhileKeyed,
 		CarrierTimeout: l.CarrierTimeout, TransmitTimeout: l.TransmitTimeout,
 		EmergencyTones: l.EmergencyTones, AcknowledgeTone: l.AcknowledgeTone, CancelOnRoutine: l.CancelOnRoutine,
@@ -172,7 +170,7 @@ func (r *reader) talkgroupsOf(l linkSection, traits lmr.Traits) *mapping.Talkgro
 	case !traits.Talkgroups && (!l.has("group") || l.has("talkgroups") || l.has("default_group")):
 		r.key(l.Place, "talkgroups", "this link is one channel, with no talkgroups", "give it just a group, like group: fire1")
 	case !traits.Talkgroups:
-		if id, found := r.group(l.Group); found {
+		if id := r.group(l.Group); id != "" {
 			_ = table.Add(0, id) // the table is empty
 			_ = table.SetDefault(id)
 		}
@@ -186,18 +184,18 @@ func (r *reader) talkgroupsOf(l linkSection, traits lmr.Traits) *mapping.Talkgro
 
 func (r *reader) fillTalkgroups(table *mapping.Talkgroups, l linkSection, bounds mapping.Range) {
 	for _, row := range l.Talkgroups {
-		id, found := r.group(word{row.value, row.line})
+		id := r.group(word{row.value, row.line})
 		talkgroup, ok := parseRange(row.key, bounds)
 		if !ok || talkgroup.First != talkgroup.Last {
 			r.at(row.line, fmt.Sprintf("talkgroup %s is out of range", row.key), fmt.Sprintf("use one number from %d to %d", bounds.First, bounds.Last))
-		} else if err := table.Add(talkgroup.First, id); found && err != nil {
+		} else if err := table.Add(talkgroup.First, id); id != "" && err != nil {
 			r.at(row.line, "duplicate mapping: "+err.Error(), "keep one line for each talkgroup and each group")
 		}
 	}
 	if !l.has("default_group") {
 		return
 	}
-	if id, found := r.group(l.DefaultGroup); found {
+	if id := r.group(l.DefaultGroup); id != "" {
 		if err := table.SetDefault(id); err != nil {
 			r.at(l.DefaultGroup.line, "default_group: "+err.Error(), "add it to the link's talkgroups")
 		}

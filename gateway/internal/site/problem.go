@@ -49,6 +49,8 @@ func (p Place) Problem(key, what, cure string) Problem {
 type report struct {
 	file     string
 	problems Problems
+	// discreet suggests no names, since the reader may not be allowed to know them all.
+	discreet bool
 }
 
 func (r *report) at(line int, what, cure string) {

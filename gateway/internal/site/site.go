@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"regexp"
 	"strings"
+	"time"
 
 	"crosspatch/gateway/internal/bridge"
 	"crosspatch/gateway/internal/media"
@@ -22,10 +23,16 @@ type Site struct {
 	Service    string
 	SIP, HTTP  Listener
 	MediaPorts mapping.Range
-	Users      []mcptt.User
+	Directory  mcptt.Directory
 	Accounts   []server.Account
-	Groups     []mcptt.Group
-	Voice      map[string]media.Settings // by group
+	// LocationInterval is how often devices are asked to report where they are. Zero asks for no reports.
+	LocationInterval time.Duration
+	// These give IDs, by name and by ID.
+	GroupIDs, UserIDs, PresetIDs map[string]string
+	// These are by a group's ID. Members counts the users and radios that list it.
+	Voice      map[string]media.Settings
+	OffNetwork map[string]bool
+	Members    map[string]int
 	Links      []Link
 	Identities *mapping.Identities
 }
@@ -48,6 +55,12 @@ type fileSection struct {
 	Domain     string            `yaml:"domain"`
 	SIP        sipSection        `yaml:"sip"`
 	HTTP       httpSection       `yaml:"http"`
+	Service    serviceSection    `yaml:"service"`
+	Agencies   []agencySection   `yaml:"agencies"`
+	Areas      []areaSection     `yaml:"areas"`
+	Zones      []zoneSection     `yaml:"zones"`
+	Presets    []presetSection   `yaml:"presets"`
+	Sites      []remoteSection   `yaml:"sites"`
 	Groups     []groupSection    `yaml:"groups"`
 	Users      []userSection     `yaml:"users"`
 	Radios     []radioSection    `yaml:"radios"`
@@ -71,15 +84,22 @@ type httpSection struct {
 // reader turns the file's sections into a site.
 type reader struct {
 	*report
-	site       *Site
-	groupIDs   map[string]string // by name, and by ID
-	groupNames []string
+	site *Site
+	// taken gives the line on which each name and ID was first defined.
+	taken                                         map[string]int
+	groupNames, userNames, presetNames, areaNames *register
+	// These are by ID, and shapes and timeZones by name.
+	groups      map[string]*mcptt.Group
+	memberships map[string][]string
+	signsIn     map[string]bool
+	shapes      map[string]*mcptt.Shape
+	timeZones   map[string]*time.Location
 }
 
 // Parse reads a site file. name is for messages. The error is [Problems].
 func Parse(name string, data []byte) (*Site, error) {
-	r := &reader{report: &report{file: name}, site: &Site{Voice: map[string]media.Settings{}}, groupIDs: map[string]string{}}
-	root := parseTree(data, r.report)
+	r := &report{file: name}
+	root := parseTree(data, r)
 	if root == nil {
 		return nil, r.err()
 	}
@@ -87,16 +107,34 @@ func Parse(name string, data []byte) (*Site, error) {
 		r.at(1, "the file is empty", "write a starter with: crosspatch init")
 		return nil, r.err()
 	}
+	return read(root, r)
+}
+
+func read(root *node, problems *report) (*Site, error) {
+	r := &reader{
+		report: problems, site: &Site{Voice: map[string]media.Settings{}, OffNetwork: map[string]bool{}, Members: map[string]int{}},
+		groupNames: newRegister("group"), userNames: newRegister("user"), presetNames: newRegister("preset"), areaNames: newRegister("area"),
+		taken: map[string]int{}, groups: map[string]*mcptt.Group{}, memberships: map[string][]string{},
+		signsIn: map[string]bool{}, shapes: map[string]*mcptt.Shape{}, timeZones: map[string]*time.Location{},
+	}
 	var file fileSection
+	file.Service.setDefaults()
 	r.section(root, "the file", &file)
 	if root.shape != shapeMapping {
 		return nil, r.err()
 	}
 	r.readListeners(file)
 	r.site.Identities = mapping.NewIdentities(r.site.Domain)
-	r.readGroups(file)
+	r.declareAll(&file)
+	r.readService(file.Service)
+	r.readAgencies(file.Agencies)
 	r.readUsers(file.Users)
 	r.readRadios(file.Radios)
+	r.readGroups(file)
+	r.readAreas(file.Areas)
+	r.readZones(file.Zones)
+	r.readPresets(file.Presets)
+	r.readRemoteSites(file.Sites)
 	r.readLinks(file.Links, r.readPriorities(file.Priorities), r.readStatuses(file.Statuses))
 	if err := r.err(); err != nil {
 		return nil, err

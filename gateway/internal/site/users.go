@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"crosspatch/lmr"
 	"crosspatch/mapping"
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/server"
@@ -18,48 +17,86 @@ const labPassword = "test"
 
 type userSection struct {
 	Place
-	Name            string `yaml:"name"`
-	Password        string `yaml:"password"`
-	ID              string `yaml:"id"`
-	Alias           string `yaml:"alias"`
-	Agency          string `yaml:"agency"`
-	Priority        uint8  `yaml:"priority" range:"0..255"`
-	MaxPriority     uint8  `yaml:"max_priority" range:"0..255"`
-	Rights          []word `yaml:"rights" oneof:"emergency alert private cancel control"`
-	Groups          []word `yaml:"groups"`
-	Affiliate       []word `yaml:"affiliate"`
-	MaxAffiliations int    `yaml:"max_affiliations" range:"0..10000"`
-	RadioIDs        []pair `yaml:"radio_ids"`
+	Name            string        `yaml:"name"`
+	Password        string        `yaml:"password"`
+	ID              string        `yaml:"id"`
+	Alias           string        `yaml:"alias"`
+	Agency          string        `yaml:"agency"`
+	Priority        uint8         `yaml:"priority" range:"0..255"`
+	MaxPriority     uint8         `yaml:"max_priority" range:"0..255"`
+	Rights          []word        `yaml:"rights" oneof:"emergency alert peril private broadcast cancel control observe regroup discreet ambient order zones admin"`
+	Groups          []word        `yaml:"groups" ref:"group"`
+	Affiliate       []word        `yaml:"affiliate" ref:"group"`
+	MaxAffiliations int           `yaml:"max_affiliations" range:"0..10000"`
+	ListenOnly      []word        `yaml:"listen_only" ref:"group"`
+	Type            string        `yaml:"type"`
+	Types           []pair        `yaml:"types" ref:"group keys"`
+	Jurisdiction    word          `yaml:"jurisdiction"`
+	Duty            *hoursSection `yaml:"duty"`
+	EmergencyGroup  word          `yaml:"emergency_group" ref:"group"`
+	ManualAnswer    bool          `yaml:"manual_answer"`
+	Limits          limitsSection `yaml:"limits"`
+	Monitoring      []word        `yaml:"monitoring" ref:"group"`
+	SetupTone       bool          `yaml:"setup_tone"`
+	ReceiptStyle    mcptt.Style   `yaml:"receipt_style" oneof:"audible visual silent"`
+	IncomingStyle   mcptt.Style   `yaml:"incoming_style" oneof:"audible visual silent"`
+	AlertStyles     []word        `yaml:"alert_styles" oneof:"audible visual silent"`
+	RadioIDs        []pair        `yaml:"radio_ids"`
+}
+
+type limitsSection struct {
+	CallsPerDevice         int `yaml:"calls_per_device" range:"0..10000"`
+	TransmissionsPerDevice int `yaml:"transmissions_per_device" range:"0..10000"`
+	Calls                  int `yaml:"calls" range:"0..10000"`
+	Transmissions          int `yaml:"transmissions" range:"0..10000"`
+	PrivateCallsPerDevice  int `yaml:"private_calls_per_device" range:"0..10000"`
 }
 
 func (u *userSection) setDefaults() {
-	u.Priority, u.Rights = mapping.OrdinaryPriority, []word{{text: "emergency"}, {text: "alert"}, {text: "private"}}
+	u.Priority, u.SetupTone = mapping.OrdinaryPriority, true
+	u.Rights = []word{{text: "emergency"}, {text: "alert"}, {text: "peril"}, {text: "private"}}
+}
+
+var rightNames = strings.Fields("emergency alert peril private broadcast cancel control observe regroup discreet ambient order zones admin")
+
+// flags are in the order of rightNames.
+func flags(r *mcptt.Rights) []*bool {
+	return []*bool{
+		&r.EmergencyCall, &r.EmergencyAlert, &r.ImminentPeril, &r.PrivateCall, &r.Broadcast, &r.CancelOthers, &r.ControlRadios,
+		&r.Observe, &r.Regroup, &r.DiscreetListening, &r.AmbientListening, &r.OrderGroups, &r.DrawZones, &r.Administer,
+	}
+}
+
+// RightNames lists rights as the site file names them.
+func RightNames(rights mcptt.Rights) []string {
+	names := []string{}
+	for i, held := range flags(&rights) {
+		if *held {
+			names = append(names, rightNames[i])
+		}
+	}
+	return names
+}
+
+func rightsOf(names []word) (rights mcptt.Rights) {
+	for i, held := range flags(&rights) {
+		*held = slices.ContainsFunc(names, func(w word) bool { return w.text == rightNames[i] })
+	}
+	return rights
 }
 
 func (r *reader) readUsers(sections []userSection) {
-	taken := map[string]int{}
+	r.site.Directory.Users = make([]mcptt.User, 0, len(sections))
 	for _, u := range sections {
-		if !r.named(u.Place, "user", u.Name, taken) {
+		if u.ID == "" {
 			continue
 		}
-		may := func(right string) bool {
-			return slices.ContainsFunc(u.Rights, func(w word) bool { return w.text == right })
-		}
-		user := mcptt.User{
-			ID: r.uri(u.Place, "id", u.ID, u.Name), Alias: cmp.Or(u.Alias, u.Name), Agency: u.Agency,
-			Priority: u.Priority, MaxPriority: max(u.MaxPriority, u.Priority), MaxAffiliations: u.MaxAffiliations,
-			Rights: mcptt.Rights{
-				EmergencyCall: may("emergency"), EmergencyAlert: may("alert"), CancelOthers: may("cancel"),
-				PrivateCall: may("private"), ControlRadios: may("control"),
-			},
-			Groups: r.groups(u.Groups),
-		}
-		r.unique(u.Place, "id", "the ID "+user.ID, taken)
 		if u.has("max_priority") && u.MaxPriority < u.Priority {
 			r.key(u.Place, "max_priority", fmt.Sprintf("max_priority %d is below the user's priority of %d", u.MaxPriority, u.Priority), "raise it, or lower priority")
 		}
-		user.AutoAffiliate = r.affiliationsOf(u, user)
-		r.site.Users = append(r.site.Users, user)
+		user := r.userOf(u)
+		r.site.Directory.Users, r.memberships[u.ID] = append(r.site.Directory.Users, user), user.Groups
+		r.countMembers(user.Groups, 1)
 		r.readAccount(u, user)
 		for _, id := range u.RadioIDs {
 			r.readRadioID(id, user)
@@ -67,18 +104,48 @@ func (r *reader) readUsers(sections []userSection) {
 	}
 }
 
+func (r *reader) countMembers(groups []string, more int) {
+	for _, id := range groups {
+		r.site.Members[id] += more
+	}
+}
+
+func (r *reader) userOf(u userSection) mcptt.User {
+	user := mcptt.User{
+		ID: u.ID, Alias: cmp.Or(u.Alias, u.Name), Agency: u.Agency, Rights: rightsOf(u.Rights), Groups: each(u.Groups, r.group),
+		Priority: u.Priority, MaxPriority: max(u.MaxPriority, u.Priority), MaxAffiliations: u.MaxAffiliations,
+		ListenOnly: each(u.ListenOnly, r.group), Type: u.Type, Jurisdiction: r.area(u.Jurisdiction), Duty: r.hours(u.Duty),
+		EmergencyGroup: r.destination(u.EmergencyGroup), ManualAnswer: u.ManualAnswer, Limits: mcptt.Limits(u.Limits),
+		AlertStyles: styles(u.AlertStyles),
+		Preferences: mcptt.Preferences{Monitoring: each(u.Monitoring, r.group), NoSetupTone: !u.SetupTone, Receipt: u.ReceiptStyle, Incoming: u.IncomingStyle},
+	}
+	if len(u.Types) > 0 {
+		user.Types = map[string]string{}
+	}
+	for _, row := range u.Types {
+		id := r.group(word{row.key, row.line})
+		if _, twice := user.Types[id]; twice && id != "" {
+			r.at(row.line, fmt.Sprintf("%s is given two types on %s", u.Name, row.key), "keep one")
+		}
+		user.Types[id] = row.value
+	}
+	user.AutoAffiliate = r.affiliationsOf(u, user)
+	return user
+}
+
 func (r *reader) affiliationsOf(u userSection, user mcptt.User) []string {
 	groups, key := user.Groups, "max_affiliations"
 	if u.has("affiliate") {
-		groups, key = r.groups(u.Affiliate), "affiliate"
-	}
-	for _, id := range groups {
-		if !slices.Contains(user.Groups, id) {
-			r.key(u.Place, key, fmt.Sprintf("%s is not a member of %s", u.Name, id), "add the group to the user's groups")
+		groups, key = each(u.Affiliate, r.group), "affiliate"
+		sorted := slices.Sorted(slices.Values(user.Groups))
+		for _, id := range groups {
+			if _, member := slices.BinarySearch(sorted, id); !member {
+				r.key(u.Place, key, fmt.Sprintf("%s is not a member of %s", u.Name, id), "add the group to the user's groups")
+			}
 		}
 	}
 	if u.MaxAffiliations > 0 && len(groups) > u.MaxAffiliations {
-		r.key(u.Place, key, fmt.Sprintf("signing in would affiliate %s to %d groups, and the limit is %d", u.Name, len(groups), u.MaxAffiliations),
+		r.key(u.Place, key, fmt.Sprintf("signing in would affiliate %s to more groups than the limit of %d", u.Name, u.MaxAffiliations),
 			"list fewer under affiliate, or raise max_affiliations")
 	}
 	return groups
@@ -94,60 +161,7 @@ func (r *reader) readAccount(u userSection, user mcptt.User) {
 		r.key(u.Place, "password", fmt.Sprintf("%s has the lab password, and the gateway listens on %s", u.Name, listeners[public]),
 			"choose another password, or listen on 127.0.0.1")
 	case u.Password != "":
+		r.signsIn[user.ID] = true
 		r.site.Accounts = append(r.site.Accounts, server.Account{Name: u.Name, Password: u.Password, User: user})
-	}
-}
-
-var systems = []string{string(lmr.P25), string(lmr.TETRA), string(lmr.Analog)}
-
-func (r *reader) readRadioID(id pair, user mcptt.User) {
-	switch {
-	case !slices.Contains(systems, id.key):
-		r.at(id.line, fmt.Sprintf("%q is not a radio system", id.key), suggest(id.key, systems))
-	case strings.Contains(id.value, "-"):
-		r.at(id.line, "a user has one ID on each system", "put ranges under radios")
-	default:
-		r.mapRadios(id.line, lmr.System(id.key), id.value, user)
-	}
-}
-
-type radioSection struct {
-	Place
-	System lmr.System `yaml:"system" oneof:"p25 tetra analog"`
-	IDs    word       `yaml:"ids"`
-	User   string     `yaml:"user"`
-	Alias  string     `yaml:"alias"`
-	Agency string     `yaml:"agency"`
-	Groups []word     `yaml:"groups"`
-}
-
-func (r *reader) readRadios(sections []radioSection) {
-	for _, radio := range sections {
-		if !radio.has("system") || !radio.has("ids") {
-			r.at(radio.line, "a radio needs a system and ids", "write it like {system: p25, ids: 1234567, alias: Engine 5}")
-			continue
-		}
-		user := mcptt.User{Alias: radio.Alias, Agency: radio.Agency}
-		if radio.User != "" {
-			user.ID = r.uri(radio.Place, "user", radio.User, "unit-"+mapping.Placeholder)
-		}
-		if slices.ContainsFunc(r.site.Users, func(u mcptt.User) bool { return u.ID == user.ID }) {
-			r.key(radio.Place, "user", user.ID+" is one of the users", "give the ID under that user's radio_ids")
-		}
-		if radio.has("groups") {
-			user.Groups = r.groups(radio.Groups)
-		}
-		if radio.System != "" {
-			r.mapRadios(radio.IDs.line, radio.System, radio.IDs.text, user)
-		}
-	}
-}
-
-func (r *reader) mapRadios(line int, system lmr.System, text string, user mcptt.User) {
-	bounds := mapping.UnitRange(system)
-	if ids, ok := parseRange(text, bounds); !ok {
-		r.at(line, fmt.Sprintf("%q is out of range for %s unit IDs", text, system), fmt.Sprintf("use a number, or a range like 1000-1999, within %v", bounds))
-	} else if err := r.site.Identities.Add(system, ids, user); err != nil {
-		r.at(line, err.Error(), "give each radio one user, and each user one radio on a system")
 	}
 }
