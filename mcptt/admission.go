@@ -89,7 +89,8 @@ func (c *Core) evict(e eviction, byAnotherCall bool) {
 	default:
 		c.tellIfMissed(l)
 		c.release(l, EndPreempted)
-		c.addLeg(k, l.endpoint).short = true
+		again := c.addLeg(k, l.endpoint)
+		again.short, again.evicted, again.crowded = true, true, e.pool.kind != poolOwn
 	}
 	k.toldUnreached, c.contended = false, true
 }
@@ -209,5 +210,5 @@ func (c *Core) reseat() {
 			l.takePools(pools)
 		}
 	}
-	c.contended = true
+	c.contended, c.rerouted = true, true
 }

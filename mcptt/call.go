@@ -78,13 +78,13 @@ func (c *Core) review(k *call) {
 		c.endCall(k, reason)
 		return
 	}
-	c.startIfReady(k)
 	if k.shrunk && !k.starting {
 		k.shrunk = false
 		if t := k.talker; t != nil && t.talksToNobody() {
 			c.revoke(t, CauseAlone)
 		}
 	}
+	c.startIfReady(k)
 	c.tapCall(k)
 	c.tellOfShortage(k)
 }

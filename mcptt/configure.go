@@ -38,7 +38,6 @@ func (c *Core) configure(d Directory) {
 		c.reconsiderClaims(k)
 	}
 	c.reseat()
-	c.rerouted = true
 }
 
 // configureUsers changes profiles in place, so that whatever refers to a user follows.

@@ -115,7 +115,7 @@ func (c *Core) Deadline() (time.Time, bool) {
 	return c.timers.pending[0].at, true
 }
 
-// mostRounds bounds the work of one event, should users' own orders of groups and the service's ever chase each other.
+// mostRounds is far more than settling takes. It is there so that no fault in the rules can hang the service.
 const mostRounds = 64
 
 // settle draws the consequences of an event or a timer that cross calls. An event only marks what it has disturbed,

@@ -138,6 +138,9 @@ func (c *Core) detach(e *endpoint, reason EndReason) {
 	}
 	u, d := e.user, e.device
 	u.endpoints, d.endpoints = without(u.endpoints, e), without(d.endpoints, e)
+	if len(d.endpoints) > 0 {
+		c.reseat()
+	}
 	if len(u.endpoints) == 0 {
 		c.taps = slices.DeleteFunc(c.taps, func(t tap) bool { return t.listener == u })
 	}

@@ -28,6 +28,7 @@ type claim struct {
 	expiry                  timer
 
 	spurt   uint64
+	revoked FloorCause
 	located bool // listeners have been told where the talker is
 	// While asking, the talker has not been granted yet: decider, a trunk, has still to consent.
 	asking  bool
@@ -175,12 +176,13 @@ func (c *Core) revoke(t *claim, cause FloorCause) {
 	}
 	c.stop(&t.t2, &t.t20)
 	c.start(&t.t3, t.leg.call.group.Timers.Grace, func() { c.free(t) })
-	c.repeatRevoked(t, cause)
+	t.revoked = cause
+	c.repeatRevoked(t)
 }
 
-func (c *Core) repeatRevoked(t *claim, cause FloorCause) {
-	c.tellFloor(t.leg, Floor{Kind: FloorRevoked, Cause: cause})
-	c.start(&t.t8, t.leg.call.group.Timers.Revoke, func() { c.repeatRevoked(t, cause) })
+func (c *Core) repeatRevoked(t *claim) {
+	c.tellFloor(t.leg, Floor{Kind: FloorRevoked, Cause: t.revoked})
+	c.start(&t.t8, t.leg.call.group.Timers.Revoke, func() { c.repeatRevoked(t) })
 }
 
 // stragglerTime is how long packets that were already under way are not held against their sender.

@@ -130,7 +130,13 @@ func (c *Core) reorder(k *call) bool {
 }
 
 // serveQueue makes way for a request in the queue that has come to pre-empt a talker.
+// One that cannot queue was there only to pre-empt, and is denied if it no longer does.
 func (c *Core) serveQueue(k *call) {
+	for _, cl := range slices.Clone(k.queue) {
+		if l := cl.leg; k.talker != nil && !l.queueing && !l.endpoint.isTrunk() && !cl.leads() && !cl.preempts(k.weakest()) {
+			c.refuseQueued(cl, CauseBusy)
+		}
+	}
 	for k.talker != nil {
 		cl := find(k.queue, func(cl *claim) bool { return cl.preempts(k.weakest()) })
 		switch {

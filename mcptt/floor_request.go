@@ -79,10 +79,9 @@ func (c *Core) submit(cl *claim) {
 		if !c.reorder(k) {
 			c.tellPosition(old.leg)
 		}
-	case k.starting && (!k.waited || cl.leg.state == legJoining || cl.leg.endpoint.isTrunk() || !cl.routine()):
+	case k.starting:
 		k.insert(cl)
-	case k.starting: // there is no telling how long its members will keep it waiting
-		c.deny(cl, CauseBusy)
+		c.touch(k)
 	default:
 		c.arbitrate(cl)
 	}
@@ -93,8 +92,11 @@ func (cl *claim) restate(as *claim) {
 }
 
 func (c *Core) restateTalker(t, cl *claim) {
+	if t.t3.running() {
+		c.repeatRevoked(t)
+	}
 	if t.t3.running() || t.asking {
-		return // T8 is repeating the answer, or it is still to come
+		return
 	}
 	c.tellGranted(t)
 	if k := t.leg.call; t.user.ID != cl.user.ID {
@@ -168,6 +170,10 @@ func (c *Core) reconsiderClaims(k *call) {
 		if forbidden(cl) && !k.starting {
 			c.refuseQueued(cl, CauseListenOnly)
 		}
+	}
+	if o := k.overridden; o != nil && !k.group.DualTalker {
+		c.tellFloor(o.leg, Floor{Kind: FloorRevoked, Cause: CausePreempted})
+		c.free(o)
 	}
 	for _, t := range k.talkers() {
 		if forbidden(t) {

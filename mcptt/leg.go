@@ -29,11 +29,15 @@ type leg struct {
 	// that is room which it shares with others.
 	held           *claim
 	short, crowded bool
-	expiry         timer
+	// evicted keeps it from taking room back from its own class, or a user's order of groups and the service's could
+	// chase each other for ever.
+	evicted bool
+	expiry  timer
 
 	// told is the state of the call that the leg knows of.
 	told       callState
 	toldSerial map[Class]uint64
+	toldToWait bool
 	muted      bool // it was left off the last route
 	// scolding holds off a Revoke for unpermitted media.
 	scolding timer

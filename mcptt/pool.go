@@ -150,7 +150,7 @@ func (c *Core) displaces(l, other *leg, p *pool) bool {
 		return k.rank.class > o.rank.class
 	case p.kind == poolRadio && k.busy() != o.busy():
 		return k.busy()
-	case k.rank.class != ClassRoutine:
+	case k.rank.class != ClassRoutine || l.evicted:
 		return false
 	case k.over(o) || o.over(k):
 		return k.over(o)

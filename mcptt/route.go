@@ -54,11 +54,11 @@ func (c *Core) hears(l *leg) bool {
 	if e.isTrunk() {
 		return slices.Contains(audible([]*endpoint{e}), k) || k.talker.leg == l
 	}
+	// A shared device follows the order of whoever signed in first.
 	within := func(limit int, endpoints []*endpoint) bool {
-		calls := audible(endpoints)
-		ahead := 0
+		calls, ahead := audible(endpoints), 0
 		for _, other := range calls {
-			ahead += count(cmp.Or(c.preference(e.user, other, k), cmp.Compare(k.talker.spurt, other.talker.spurt)) > 0)
+			ahead += count(cmp.Or(c.preference(endpoints[0].user, other, k), cmp.Compare(k.talker.spurt, other.talker.spurt)) > 0)
 		}
 		return slices.Contains(calls, k) && (limit == 0 || ahead < limit)
 	}

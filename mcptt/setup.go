@@ -13,9 +13,7 @@ func (c *Core) launch(k *call, first *leg) {
 		c.rerank(k)
 	}
 	c.start(&k.setup, g.SetupWait, func() {
-		if k.waited = true; c.awaitsMembers(k) {
-			c.advise(k, Advice{Kind: AdviceWaiting, Users: c.missing(k)})
-		}
+		k.waited = true
 		c.touch(k)
 	})
 	timeout := g.Acknowledged.Timeout
@@ -107,7 +105,11 @@ func (e Proceed) apply(c *Core) error {
 }
 
 func (c *Core) startIfReady(k *call) {
-	if !k.starting || !k.launched || (k.invited > 0 && !k.waited) || c.awaitsMembers(k) {
+	if !k.starting || !k.launched || (k.invited > 0 && !k.waited) {
+		return
+	}
+	if c.awaitsMembers(k) {
+		c.keepCallerWaiting(k)
 		return
 	}
 	c.stop(&k.setup, &k.tng1)
@@ -124,6 +126,25 @@ func (c *Core) startIfReady(k *call) {
 	c.limitDuration(k)
 	c.openFloor(k)
 	c.touch(k)
+}
+
+// keepCallerWaiting answers everyone else once the usual wait is over, since there is no telling how long this will take.
+func (c *Core) keepCallerWaiting(k *call) {
+	for _, l := range k.legs {
+		switch cl := l.claim(); {
+		case !k.waited || l.state == legWaiting:
+		case l.endpoint == k.initiator && !l.toldToWait:
+			l.toldToWait = true
+			c.advise(k, Advice{Kind: AdviceWaiting, Users: c.missing(k)})
+		case l.endpoint != k.initiator && !l.endpoint.isTrunk():
+			if l.state == legJoining {
+				c.accept(l)
+			}
+			if cl != nil {
+				c.refuseQueued(cl, CauseBusy)
+			}
+		}
+	}
 }
 
 // absent are the users who were to be in the call, and are in it on none of their devices.
