@@ -125,9 +125,8 @@ func cannotListen(service string, listener site.Listener, err error) error {
 
 // deliver runs on the core's goroutine.
 func (g *Gateway) deliver(action mcptt.Action) {
-	if route, ok := action.Notice.(mcptt.Route); ok {
-		g.plane.Route(route)
-	} else if action.To != "" && !g.bridge.Deliver(action) {
+	g.plane.Observe(action)
+	if action.To != "" && !g.bridge.Deliver(action) {
 		g.sip.Deliver(action)
 	}
 	g.monitor.Observe(action)

@@ -13,3 +13,9 @@ func Resample(pcm []int16, from, to int) []int16 {
 	}
 	return sample.Ints(resample.Sharp.Clip(sample.Floats(pcm), from, to))
 }
+
+// Upsampler converts a stream from 8 to 16 kHz. The zero value is ready.
+type Upsampler struct{ up resample.Up }
+
+// Append appends two samples to dst for each one of pcm.
+func (u *Upsampler) Append(dst, pcm []int16) []int16 { return u.up.Append(dst, pcm) }

@@ -4,8 +4,8 @@ package bridge
 
 import (
 	"context"
-	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"crosspatch/gateway/internal/media"
@@ -38,6 +38,7 @@ type Settings struct {
 	// GatewayID is the unit ID shown for a talker who has none on this system, or 0 for the link's usual one.
 	GatewayID uint32
 	// Dispatcher is the ID of the user who takes calls and messages that radios address to the link itself, or empty.
+	// It may be [mcptt.Service.LocalDispatcher].
 	Dispatcher string
 	// Statuses gives the meanings of status numbers.
 	Statuses map[uint16]string
@@ -70,56 +71,58 @@ type Settings struct {
 type Bridge struct {
 	submit     func(mcptt.Event) error
 	plane      *media.Plane
-	identities *mapping.Identities
+	identities atomic.Pointer[mapping.Identities]
 	monitor    *monitor.Monitor
 
-	links   map[mcptt.EndpointID]*link
-	echoes  map[string]*echoes // by group
-	tones   codedTones
-	signals signalMemory
-	ctx     context.Context
-	stop    context.CancelFunc
-	running sync.WaitGroup
+	// changing orders whatever changes the set of links, which is replaced and never altered.
+	changing sync.Mutex
+	links    atomic.Pointer[linkSet]
+	echoes   echoes
+	tones    codedTones
+	signals  signalMemory
+	ctx      context.Context
+	stop     context.CancelFunc
+	running  sync.WaitGroup
 }
+
+type linkSet map[mcptt.EndpointID]*link
+
+func endpointOf(link string) mcptt.EndpointID { return mcptt.EndpointID("link/" + link) }
 
 // New returns a bridge with no links. submit hands the core an event, and returns its refusal.
 func New(submit func(mcptt.Event) error, plane *media.Plane, identities *mapping.Identities, m *monitor.Monitor) *Bridge {
-	ctx, stop := context.WithCancel(context.Background())
-	return &Bridge{
-		submit: submit, plane: plane, identities: identities, monitor: m,
-		links: map[mcptt.EndpointID]*link{}, echoes: map[string]*echoes{}, ctx: ctx, stop: stop,
-	}
+	b := &Bridge{submit: submit, plane: plane, monitor: m}
+	b.ctx, b.stop = context.WithCancel(context.Background())
+	b.identities.Store(identities)
+	b.links.Store(&linkSet{})
+	return b
 }
+
+func (b *Bridge) all() linkSet { return *b.links.Load() }
 
 // Open opens a link. All are opened before the core runs; what they hear meanwhile waits for Start.
 func (b *Bridge) Open(settings Settings) error {
-	if err := b.tones.prepare(settings.Link.Traits().Codec); err != nil {
-		return err
-	}
-	l := newLink(b, settings)
-	radio, err := settings.Link.Open(l)
-	if err != nil {
-		return err
-	}
-	l.radio, b.links[l.endpoint] = radio, l
-	return nil
+	b.changing.Lock()
+	defer b.changing.Unlock()
+	_, err := b.open(settings, Mute{})
+	return err
 }
 
 // Start attaches the links to the core, which must be running.
 func (b *Bridge) Start() error {
-	for _, l := range b.links {
-		attach := mcptt.AttachTrunk{Endpoint: l.endpoint, Groups: l.Talkgroups.Groups(), Decides: l.DecidesFloor, Reaches: l.reaches}
-		if err := b.submit(attach); err != nil {
-			return fmt.Errorf("link %s: %w", l.Name, err)
+	b.changing.Lock()
+	defer b.changing.Unlock()
+	for _, l := range b.all() {
+		if err := l.attach(); err != nil {
+			return err
 		}
-		l.start()
 	}
 	return nil
 }
 
 // Deliver carries out an action of the core, and reports false if it is not for a link. It never blocks.
 func (b *Bridge) Deliver(action mcptt.Action) bool {
-	l := b.links[action.To]
+	l := b.all()[action.To]
 	if l != nil {
 		l.deliver(action.Notice)
 	}
@@ -130,11 +133,15 @@ func (b *Bridge) Deliver(action mcptt.Action) bool {
 func (b *Bridge) Close() {
 	b.stop()
 	var closed sync.WaitGroup
-	for _, l := range b.links {
+	for _, l := range b.all() {
 		closed.Go(l.close)
 	}
 	closed.Wait()
 }
 
 // Wait returns when the bridge's goroutines have ended, which follows Close once the core answers or is stopped.
-func (b *Bridge) Wait() { b.running.Wait() }
+func (b *Bridge) Wait() {
+	b.changing.Lock()
+	defer b.changing.Unlock()
+	b.running.Wait()
+}

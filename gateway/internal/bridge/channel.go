@@ -21,31 +21,36 @@ type channel struct {
 	leg         mcptt.Leg
 	talkgroup   uint32
 	transmitter *transmitter
-	echoes      *echoes
 	source      *media.Source
 	call        *individualCall // nil on a group
 	ctx         context.Context
 	stop        func()
 	started     bool
+	closed      bool
 
 	jitter     jitter.Estimate
 	waiting    []*reception // in order of arrival
 	bidder     *reception   // the one that has asked for the floor, or holds it
+	talker     *lineage     // of the radio that last had the floor
 	lastTalker uint32
 	lastRef    uint64
 	early      *transmission // asked for, with no speech yet
 	frame      []byte
 
+	// regroups are the temporary groups that reach it.
+	regroups map[string]bool
 	notices
 }
 
 // addChannel shares one transmitter among the channels of a link that carries one talkgroup at a time.
-func (l *link) addChannel(leg mcptt.Leg, talkgroup uint32, e *echoes) *channel {
-	c := &channel{worker: newWorker(), link: l, leg: leg, talkgroup: talkgroup, echoes: e, source: l.bridge.plane.Source(leg, l.Inbound)}
-	c.own, c.alerts = map[string]bool{}, map[string]alert{}
-	c.ctx, c.stop = context.WithCancel(l.bridge.ctx)
-	if l.traits.Concurrent || len(l.transmitters) == 0 {
-		l.transmitters = append(l.transmitters, &transmitter{link: l, worker: newWorker(), owner: c})
+func (l *link) addChannel(leg mcptt.Leg, talkgroup uint32) *channel {
+	c := &channel{worker: newWorker(), link: l, leg: leg, talkgroup: talkgroup, source: l.bridge.plane.Source(leg, l.Inbound)}
+	c.own, c.alerts, c.regroups = map[string]bool{}, map[string]alert{}, map[string]bool{}
+	c.ctx, c.stop = context.WithCancel(l.ctx)
+	if l.traits.Concurrent {
+		l.transmitters = append(l.transmitters, &transmitter{link: l, worker: newWorker(), ctx: c.ctx})
+	} else if len(l.transmitters) == 0 {
+		l.transmitters = append(l.transmitters, &transmitter{link: l, worker: newWorker(), ctx: l.ctx})
 	}
 	c.transmitter, l.channels[leg.Group] = l.transmitters[len(l.transmitters)-1], c
 	c.source.Listen(c)
@@ -57,11 +62,34 @@ func (c *channel) start() {
 		return
 	}
 	c.started = true
-	running := &c.link.bridge.running
-	running.Go(func() { c.work(c.ctx, c.step) })
-	if t := c.transmitter; t.owner == c {
-		running.Go(func() { t.run(c.ctx) })
+	c.link.spawn(func() { c.work(c.ctx, c.step) })
+	if t := c.transmitter; !t.started {
+		t.started = true
+		c.link.spawn(t.run)
 	}
+}
+
+// close takes the channel off its link, and returns the spurts that were still coming in on it.
+func (c *channel) close(reason string) (unfinished []*reception) {
+	l := c.link
+	c.transmitter.abandonAll(c, reason)
+	c.closed = true
+	delete(l.channels, c.leg.Group)
+	for talkgroup, r := range l.hearing {
+		if r.channel == c {
+			delete(l.hearing, talkgroup)
+			unfinished = append(unfinished, r)
+		}
+	}
+	c.source.Close()
+	c.later(func() {
+		if l.traits.Concurrent {
+			c.transmitter.close()
+			l.dropTransmitter(c.transmitter)
+		}
+		c.stop()
+	})
+	return unfinished
 }
 
 func (c *channel) step(now time.Time) time.Time {
@@ -99,7 +127,7 @@ func (c *channel) review(now time.Time) (next time.Time) {
 			next = sooner(next, r.heard.Add(silenceLimit))
 		}
 		if !r.granted && r.lost == "" {
-			r.lost = c.echoes.verdict(r)
+			r.lost = c.link.bridge.echoes.verdict(r)
 		}
 		if c.link.muted.Receive && !r.talk.Emergency {
 			r.lost = "muted"
@@ -135,6 +163,10 @@ func (c *channel) bid() {
 	if first != nil && (!first.bidding || first.restated) {
 		c.join(first)
 	}
+	c.declareWaiting()
+}
+
+func (c *channel) declareWaiting() {
 	for _, r := range c.waiting {
 		if r.talk.Emergency && !r.declared && !r.echo.doubted {
 			c.declare(r)
@@ -227,7 +259,7 @@ func (c *channel) floorNotice(n mcptt.Floor) {
 		if !r.granted {
 			r.granted = true
 			r.speech.Start(time.Now())
-			c.echoes.granted(r)
+			c.talker = &r.echo.lineage
 			r.answer(lmr.Granted, "")
 			if r.length == 0 {
 				r.started, r.heard = time.Now(), time.Now() // its far end has been waiting for this

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"crosspatch/gateway/internal/monitor"
+	"crosspatch/mcptt"
 )
 
 const (
@@ -21,26 +22,27 @@ const (
 	loopGeneration = 4
 )
 
-// echoes finds the gateway's own transmissions coming back into one group.
+// echoes finds the gateway's own transmissions coming back to where they were sent from. A patch or a regroup joins
+// groups for a while, so which channels could form a loop is learnt from who is sent whose speech.
 //
 // A spurt in doubt is held, not dropped: once it has outlasted whatever it seemed to echo, it is somebody talking, and
 // is played from its start. An emergency is in doubt only as the echo of an emergency.
 type echoes struct {
 	mu     sync.Mutex
 	recent []*sent
-	// talker is the lineage of the radio that last had the floor.
-	talker *lineage
 }
 
-// lineage counts how many spurts in a row led to this one. The lock of its group's echoes guards it.
+// lineage counts how many spurts in a row led to this one. The lock of the echoes guards it.
 type lineage struct {
 	generation int
-	origin     *link // nil for a phone
+	origin     *channel // nil for a phone
 }
 
 // sent is a transmission, as far as an echo could be known by it.
 type sent struct {
 	link       *link
+	channel    *channel
+	group      string // of its call, which need not be its channel's
 	unit       uint32
 	spurt      uint64
 	refused    bool
@@ -60,20 +62,23 @@ type echoCheck struct {
 	deaf    bool  // it began while the link was deaf
 }
 
-func (e *echoes) granted(r *reception) {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	e.talker = &r.echo.lineage
+// lineageOf is that of a spurt that is beginning. A phone's starts afresh.
+func (b *Bridge) lineageOf(source mcptt.Leg) (_ *lineage, fromRadio bool) {
+	l := b.all()[source.Endpoint]
+	if l == nil {
+		return &lineage{}, false
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if c := l.channels[source.Group]; c != nil && c.talker != nil {
+		return c.talker, true
+	}
+	return &lineage{}, true
 }
 
-// lineageOf is that of a spurt that is beginning. A phone's starts afresh.
-func (e *echoes) lineageOf(fromRadio bool) *lineage {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	if fromRadio && e.talker != nil {
-		return e.talker
-	}
-	return &lineage{}
+// leadsBack reports whether what is heard on a channel goes to the call that the transmission was in.
+func (s *sent) leadsBack(c *channel) bool {
+	return s.channel == c || s.group == c.leg.Group || s.channel.leg.Group == c.leg.Group || c.regroups[s.group]
 }
 
 func (e *echoes) keyed(s *sent) {
@@ -100,7 +105,8 @@ func (e *echoes) carriedBeside(refused *sent) bool {
 	defer e.mu.Unlock()
 	refused.refused = true
 	return refused.link.traits.Concurrent && slices.ContainsFunc(e.recent, func(s *sent) bool {
-		return !s.refused && s.spurt == refused.spurt && s.spurt != 0 && s.link.traits.Concurrent && s.link.traits.System == refused.link.traits.System
+		return !s.refused && s.spurt == refused.spurt && s.spurt != 0 &&
+			(s.link != refused.link || s.channel == refused.channel) && s.link.traits.Concurrent && s.link.traits.System == refused.link.traits.System
 	})
 }
 
@@ -109,12 +115,15 @@ func (e *echoes) check(now time.Time, r *reception) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	l := r.channel.link
-	r.echo.origin = l
+	r.echo.origin = r.channel
 	for _, s := range slices.Backward(e.recent) {
+		if !s.leadsBack(r.channel) {
+			continue
+		}
 		chasing := now.Sub(s.start) <= echoDelay && s.within(now, 0)
 		// A bridge passes our ID back, or puts its own on everything. Any other is somebody new.
 		newVoice := r.talk.Talker != 0 && r.talk.Talker != s.unit && r.talk.Talker != r.channel.lastTalker
-		if !newVoice && (chasing || (s.link == l && !s.end.IsZero() && s.within(now, replayDelay))) {
+		if !newVoice && (chasing || (s.channel == r.channel && !s.end.IsZero() && s.within(now, replayDelay))) {
 			r.echo.cause, r.echo.generation = s, s.lineage.generation+1
 			r.echo.looping = r.echo.generation >= loopGeneration
 			break
@@ -166,7 +175,7 @@ func (e *echoes) verdict(r *reception) (reason string) {
 		return ""
 	}
 	if reason == "loop" {
-		l.bridge.monitor.Report(l.Name, monitor.Loop, "the gateway's own transmission came back, and was dropped", r.fields()...)
+		l.bridge.monitor.Report(l.name, monitor.Loop, "the gateway's own transmission came back, and was dropped", r.fields()...)
 	}
 	return reason
 }
@@ -175,15 +184,18 @@ func (e *echoes) verdict(r *reception) (reason string) {
 func (e *echoes) echoed(r *reception) *sent {
 	l := r.channel.link
 	for _, s := range e.recent {
+		if !s.leadsBack(r.channel) {
+			continue
+		}
 		// A radio may key again while its last over, or the tone for its alarm, is still going out elsewhere.
-		fromHere := s.lineage.origin == l || (s.tone && r.channel.raised(r.user.ID))
+		fromHere := s.lineage.origin == r.channel || (s.tone && r.channel.raised(r.user.ID))
 		elsewhere := !fromHere && s.link.traits.System == l.traits.System
 		// A network may queue a spurt until ours has ended. That risk is not taken with an emergency nobody knows of.
 		var lag time.Duration
 		if l.traits.Concurrent && (s.urgent || !r.talk.Emergency) {
 			lag = echoDelay
 		}
-		if (s.link == l || elsewhere) && s.unit != 0 && s.unit == r.talk.Talker && s.within(r.started, lag) && !s.start.After(r.heard) {
+		if (s.channel == r.channel || elsewhere) && s.unit != 0 && s.unit == r.talk.Talker && s.within(r.started, lag) && !s.start.After(r.heard) {
 			return s
 		}
 	}

@@ -52,7 +52,7 @@ func (c *channel) cancelIfRoutine(r *reception) {
 func (l *link) alarmed(now time.Time, alarm lmr.Alarm) {
 	c := l.channelOf(alarm.Talkgroup)
 	if alarm.Talkgroup == 0 || (c != nil && c.call != nil) {
-		c = l.channels[l.Talkgroups.Groups()[0]]
+		c = l.channels[l.firstGroup()]
 	}
 	if c == nil {
 		l.reportUnmappedEmergency(alarm.Unit, alarm.Talkgroup)

@@ -26,7 +26,7 @@ func (l *link) talkStarted(now time.Time, talk lmr.Talk) {
 		l.hearing[talk.Talkgroup] = c.begin(now, talk)
 		return
 	}
-	l.bridge.monitor.DropSpurt(l.Name, "unmapped")
+	l.bridge.monitor.DropSpurt(l.name, "unmapped")
 	if l.traits.Obeys {
 		l.routinely(l.sending(lmr.Grant{Talkgroup: talk.Talkgroup, Verdict: lmr.Denied, Detail: "unmapped"}))
 	}
@@ -39,7 +39,7 @@ func (l *link) talkStarted(now time.Time, talk lmr.Talk) {
 }
 
 func (l *link) reportUnmappedEmergency(unit, talkgroup uint32) {
-	l.bridge.monitor.Report(l.Name, monitor.UnmappedEmergency,
+	l.bridge.monitor.Report(l.name, monitor.UnmappedEmergency,
 		fmt.Sprintf("EMERGENCY from radio %d on talkgroup %d, which is mapped to no group", unit, talkgroup),
 		zap.Uint32("talkgroup", talkgroup), zap.Uint32("unit", unit))
 }
@@ -67,10 +67,10 @@ func (l *link) talkEnded(end lmr.TalkEnd) {
 	}
 	delete(l.hearing, end.Talkgroup)
 	if end.Lost {
-		l.bridge.monitor.Report(l.Name, monitor.LostTerminator, "a transmission stopped without its ending", r.fields()...)
+		l.bridge.monitor.Report(l.name, monitor.LostTerminator, "a transmission stopped without its ending", r.fields()...)
 	}
 	if r.stuck {
-		l.bridge.monitor.Clear(l.Name, monitor.StuckCarrier)
+		l.bridge.monitor.Clear(l.name, monitor.StuckCarrier)
 	}
 	r.channel.finish(r)
 }

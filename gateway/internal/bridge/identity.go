@@ -13,7 +13,7 @@ func (l *link) identify(talk lmr.Talk) (_ *mcptt.User, admitted bool) {
 	if talk.Talker != 0 {
 		var radio mcptt.User
 		// Help cannot be sent to someone anonymous.
-		if radio, listed = l.bridge.identities.User(l.traits.System, talk.Talker); listed || talk.Emergency || l.UnknownRadios != Anonymous {
+		if radio, listed = l.bridge.identities.Load().User(l.traits.System, talk.Talker); listed || talk.Emergency || l.UnknownRadios != Anonymous {
 			user = radio
 		}
 	}
@@ -35,7 +35,7 @@ func (l *link) identify(talk lmr.Talk) (_ *mcptt.User, admitted bool) {
 
 // unitOf is the ID by which the link's radios see a user.
 func (l *link) unitOf(user mcptt.Party) uint32 {
-	if id, found := l.bridge.identities.Unit(l.traits.System, user.ID); found {
+	if id, found := l.bridge.identities.Load().Unit(l.traits.System, user.ID); found {
 		return id
 	}
 	return l.GatewayID
@@ -53,14 +53,14 @@ func (l *link) senderOf(user mcptt.Party) uint32 {
 
 // reaches reports whether the link could address a user's radio.
 func (l *link) reaches(userID string) bool {
-	_, found := l.bridge.identities.Address(l.traits.System, userID)
+	_, found := l.bridge.identities.Load().Address(l.traits.System, userID)
 	return found && (l.traits.Text || l.traits.Status || l.traits.Control || l.traits.Ring)
 }
 
 // addressee is the ID of the user whom a radio means by a unit ID, and whether that is the link itself.
 func (l *link) addressee(unit uint32) (userID string, isLink bool) {
 	const firstReserved = 0xFFFFFC
-	user, listed := l.bridge.identities.User(l.traits.System, unit)
+	user, listed := l.bridge.identities.Load().User(l.traits.System, unit)
 	if unit == 0 || unit == l.GatewayID || (unit >= firstReserved && !listed) {
 		return l.Dispatcher, true
 	}

@@ -2,7 +2,6 @@ package bridge
 
 import (
 	"fmt"
-	"slices"
 	"time"
 
 	"go.uber.org/zap"
@@ -25,7 +24,7 @@ type individualCall struct {
 }
 
 func (l *link) addIndividual(leg mcptt.Leg, radio uint32) *channel {
-	c := l.addChannel(leg, lmr.Individual(radio), &echoes{})
+	c := l.addChannel(leg, lmr.Individual(radio))
 	c.call, l.individual[radio] = &individualCall{radio: radio}, c
 	c.start()
 	return c
@@ -65,7 +64,7 @@ func (l *link) rung(now time.Time, ring lmr.Ring) {
 	caller, admitted := l.identify(lmr.Talk{Talker: ring.Radio, Priority: ring.Priority, Emergency: ring.Emergency})
 	callee, _ := l.addressee(ring.Peer)
 	if !admitted || callee == "" || len(l.individual) >= mostIndividual || (l.muted.Receive && !ring.Emergency) {
-		l.bridge.monitor.DropSpurt(l.Name, "call_refused")
+		l.bridge.monitor.DropSpurt(l.name, "call_refused")
 		l.log.Info("a radio's individual call was refused", zap.Uint32("unit", ring.Radio), zap.Bool("admitted", admitted), zap.String("callee", callee))
 		l.routinely(l.sending(lmr.HangUp{Radio: ring.Radio, Reason: "refused"}))
 		return
@@ -82,7 +81,7 @@ func (l *link) rung(now time.Time, ring lmr.Ring) {
 
 // invited takes a private call for a radio that may be on this link.
 func (l *link) invited(n mcptt.Invite) {
-	radio, _ := l.bridge.identities.Address(l.traits.System, n.Call.Callee)
+	radio, _ := l.bridge.identities.Load().Address(l.traits.System, n.Call.Callee)
 	if !l.traits.Ring || l.individual[radio] != nil || len(l.individual) >= mostIndividual {
 		l.later(l.telling(mcptt.Leave{Leg: n.Leg}))
 		return
@@ -118,7 +117,7 @@ func (c *channel) released(n mcptt.Released) {
 func (c *channel) windUp(now time.Time) (next time.Time) {
 	l, call := c.link, c.call
 	switch {
-	case call == nil || l.channels[c.leg.Group] != c || (!call.hungUp && call.released == ""):
+	case call == nil || c.closed || (!call.hungUp && call.released == ""):
 		return next
 	case call.released == "" && call.connected && len(c.waiting) > 0, !call.hungUp && c.transmitter.holds(c):
 		return now.Add(50 * time.Millisecond)
@@ -128,16 +127,6 @@ func (c *channel) windUp(now time.Time) (next time.Time) {
 		delete(l.individual, call.radio)
 		c.later(l.sending(lmr.HangUp{Radio: call.radio, Reason: string(call.released)}))
 	}
-	c.transmitter.abandonAll(c, "call_ended")
-	delete(l.channels, c.leg.Group)
-	if r := l.hearing[c.talkgroup]; r != nil && r.channel == c {
-		delete(l.hearing, c.talkgroup)
-	}
-	if l.traits.Concurrent {
-		l.transmitters = slices.DeleteFunc(l.transmitters, func(t *transmitter) bool { return t == c.transmitter })
-		c.later(c.transmitter.close)
-	}
-	c.later(c.source.Close)
-	c.later(c.stop)
+	c.close("call_ended")
 	return next
 }

@@ -1,6 +1,7 @@
 package bridge
 
 import (
+	"context"
 	"errors"
 	"sync"
 	"time"
@@ -18,12 +19,18 @@ const mostErrands = 1024
 // link is one radio link, which is a trunk to the core. It sorts what comes from either side to where it is dealt
 // with. Its own goroutine carries the signalling that belongs to no talk spurt.
 type link struct {
+	// Settings are changed under both mu and the bridge's own lock, so either is enough to read them.
 	Settings
+	name     string
 	bridge   *Bridge
 	traits   lmr.Traits
 	endpoint mcptt.EndpointID
 	log      *zap.Logger
 	radio    lmr.Link
+	ctx      context.Context
+	stop     func()
+	running  sync.WaitGroup
+	closing  sync.Once
 
 	// mu guards the rest, and the state of the link's channels and transmitters. It is never held while voice or an
 	// event goes to the core, the media plane or the radio link, since each of those calls back in with a lock of its own.
@@ -33,6 +40,7 @@ type link struct {
 	individual   map[uint32]*channel // by radio
 	transmitters []*transmitter
 	hearing      map[uint32]*reception // by talkgroup
+	started      bool
 	up           bool
 	muted        Mute
 	lastCall     int
@@ -41,31 +49,38 @@ type link struct {
 	posted
 }
 
-func newLink(b *Bridge, settings Settings) *link {
+func newLink(b *Bridge, settings Settings, muted Mute) *link {
 	l := &link{
-		Settings: settings, bridge: b, traits: settings.Link.Traits(), endpoint: mcptt.EndpointID("link/" + settings.Name),
-		log: b.monitor.Log.With(zap.String("link", settings.Name)), worker: newWorker(),
+		Settings: settings, name: settings.Name, bridge: b, traits: settings.Link.Traits(), endpoint: endpointOf(settings.Name),
+		log: b.monitor.Log.With(zap.String("link", settings.Name)), worker: newWorker(), muted: muted,
 		channels: map[string]*channel{}, individual: map[uint32]*channel{}, hearing: map[uint32]*reception{},
 	}
-	for _, group := range settings.Talkgroups.Groups() {
-		if b.echoes[group] == nil {
-			b.echoes[group] = &echoes{}
-		}
-		talkgroup, _ := l.Talkgroups.Talkgroup(group)
-		l.addChannel(mcptt.Leg{Endpoint: l.endpoint, Group: group}, talkgroup, b.echoes[group])
-	}
+	l.ctx, l.stop = context.WithCancel(b.ctx)
+	l.mapChannels()
 	return l
 }
 
+// spawn runs a goroutine that both the link and the bridge can wait for.
+func (l *link) spawn(task func()) {
+	l.running.Add(1)
+	l.bridge.running.Go(func() {
+		defer l.running.Done()
+		task()
+	})
+}
+
 func (l *link) start() {
-	b := l.bridge
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for _, c := range l.channels {
 		c.start()
 	}
-	b.running.Go(func() {
-		l.work(b.ctx, func(time.Time) (never time.Time) {
+	if l.started {
+		return
+	}
+	l.started = true
+	l.spawn(func() {
+		l.work(l.ctx, func(time.Time) (never time.Time) {
 			l.mu.Lock()
 			errands := l.takeErrands()
 			l.mu.Unlock()
@@ -78,15 +93,25 @@ func (l *link) start() {
 }
 
 func (l *link) close() {
-	l.mu.Lock()
-	transmitters := append([]*transmitter(nil), l.transmitters...)
-	l.mu.Unlock()
-	for _, t := range transmitters {
-		t.close()
+	l.closing.Do(func() {
+		l.mu.Lock()
+		transmitters := append([]*transmitter(nil), l.transmitters...)
+		l.mu.Unlock()
+		for _, t := range transmitters {
+			t.close()
+		}
+		if err := l.radio.Close(); err != nil {
+			l.log.Warn("closing the link failed", zap.Error(err))
+		}
+	})
+}
+
+// firstGroup takes what names no talkgroup. It is empty for a link that has none mapped.
+func (l *link) firstGroup() string {
+	if groups := l.Talkgroups.Groups(); len(groups) > 0 {
+		return groups[0]
 	}
-	if err := l.radio.Close(); err != nil {
-		l.log.Warn("closing the link failed", zap.Error(err))
-	}
+	return ""
 }
 
 // Receive is part of [lmr.Receiver].
@@ -97,7 +122,7 @@ func (l *link) Receive(message lmr.Message) {
 	switch m := message.(type) {
 	case lmr.TalkStart:
 		l.talkEnded(lmr.TalkEnd{Talkgroup: m.Talkgroup, Lost: true})
-		l.bridge.monitor.Receiving(l.Name)
+		l.bridge.monitor.Receiving(l.name)
 		l.talkStarted(now, m.Talk)
 	case lmr.TalkUpdate:
 		l.talkUpdated(now, m.Talk)
@@ -123,10 +148,10 @@ func (l *link) Receive(message lmr.Message) {
 			l.announceStanding()
 		}
 		l.up = m.Up
-		l.bridge.monitor.LinkHealth(l.Name, m.Up, m.Detail)
+		l.bridge.monitor.LinkHealth(l.name, m.Up, m.Detail)
 	case lmr.Discard:
 		if m.Reason == lmr.TimedOut {
-			l.bridge.monitor.Report(l.Name, monitor.TransmitTimeout, m.Detail)
+			l.bridge.monitor.Report(l.name, monitor.TransmitTimeout, m.Detail)
 		}
 		l.discard(string(m.Reason))
 		l.log.Debug("input dropped", zap.String("reason", string(m.Reason)), zap.String("detail", m.Detail))

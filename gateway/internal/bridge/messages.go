@@ -34,7 +34,7 @@ func (l *link) sendMessage(m mcptt.Message) {
 	if m.ToGroup {
 		envelope.To, _ = l.Talkgroups.Talkgroup(m.To)
 	} else {
-		envelope.To, _ = l.bridge.identities.Address(l.traits.System, m.To)
+		envelope.To, _ = l.bridge.identities.Load().Address(l.traits.System, m.To)
 	}
 	sent := letter{l.lastRef, m, envelope.To}
 	l.letters[l.lastRef%uint64(len(l.letters))] = sent
@@ -88,8 +88,12 @@ func (l *link) report(sent letter, stage mcptt.Delivery, detail string) func() {
 	if m.Note.Ref == "" {
 		return func() {}
 	}
-	self, _ := l.identify(lmr.Talk{})
-	return l.telling(mcptt.Post{Endpoint: l.endpoint, As: self, To: m.From.ID, Note: mcptt.Note{Ref: m.Note.Ref, Delivery: stage, Text: detail}})
+	return func() {
+		l.mu.Lock()
+		self, _ := l.identify(lmr.Talk{})
+		l.mu.Unlock()
+		l.telling(mcptt.Post{Endpoint: l.endpoint, As: self, To: m.From.ID, Note: mcptt.Note{Ref: m.Note.Ref, Delivery: stage, Text: detail}})()
+	}
 }
 
 func (l *link) messageHeard(now time.Time, message lmr.Message) {
@@ -128,7 +132,7 @@ func (l *link) post(envelope lmr.Envelope, note mcptt.Note) {
 	if envelope.ToGroup {
 		to, mapped = l.Talkgroups.Group(envelope.To)
 	} else if isLink && to == "" {
-		to = l.Talkgroups.Groups()[0]
+		to = l.firstGroup()
 	}
 	switch {
 	case !admitted:

@@ -6,7 +6,6 @@ import (
 
 	"crosspatch/gateway/internal/monitor"
 	"crosspatch/lmr"
-	"crosspatch/mcptt"
 )
 
 // Mute says which ways a link is silenced. A muted receiver still lets emergencies in. A muted transmitter is never
@@ -28,10 +27,10 @@ type LinkState struct {
 // Links lists the links by name.
 func (b *Bridge) Links() []LinkState {
 	states := []LinkState{}
-	for _, l := range b.links {
+	for _, l := range b.all() {
 		l.mu.Lock()
 		keyed := slices.ContainsFunc(l.transmitters, func(t *transmitter) bool { return t.keyed })
-		states = append(states, LinkState{Name: l.Name, Up: l.up, Receiving: len(l.hearing) > 0, Transmitting: keyed, Muted: l.muted})
+		states = append(states, LinkState{Name: l.name, Up: l.up, Receiving: len(l.hearing) > 0, Transmitting: keyed, Muted: l.muted})
 		l.mu.Unlock()
 	}
 	slices.SortFunc(states, func(a, b LinkState) int { return cmp.Compare(a.Name, b.Name) })
@@ -40,7 +39,9 @@ func (b *Bridge) Links() []LinkState {
 
 // SetMute changes a link's muting, with effect on the speech under way. It reports false for an unknown link.
 func (b *Bridge) SetMute(name, by string, change func(*Mute)) bool {
-	l := b.links[mcptt.EndpointID("link/"+name)]
+	b.changing.Lock()
+	defer b.changing.Unlock()
+	l := b.all()[endpointOf(name)]
 	if l == nil {
 		return false
 	}
@@ -55,9 +56,9 @@ func (b *Bridge) SetMute(name, by string, change func(*Mute)) bool {
 	}
 	for alarm, muted := range map[monitor.AlarmKind]bool{monitor.ReceiveMuted: l.muted.Receive, monitor.TransmitMuted: l.muted.Transmit} {
 		if muted {
-			b.monitor.Raise(l.Name, alarm, "muted by "+by)
+			b.monitor.Raise(l.name, alarm, "muted by "+by)
 		} else {
-			b.monitor.Clear(l.Name, alarm)
+			b.monitor.Clear(l.name, alarm)
 		}
 	}
 	for _, c := range l.channels {
@@ -67,4 +68,14 @@ func (b *Bridge) SetMute(name, by string, change func(*Mute)) bool {
 		c.wake()
 	}
 	return true
+}
+
+// muting is none for a link that does not exist.
+func (l *link) muting() Mute {
+	if l == nil {
+		return Mute{}
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.muted
 }

@@ -66,7 +66,7 @@ func (c *channel) begin(now time.Time, talk lmr.Talk) *reception {
 		channel: c, talk: talk, user: user, started: now, heard: now, last: held{codec: l.traits.Codec},
 		speech: jitter.NewPlayout[held](&c.jitter, l.traits.Codec.FrameDuration(), longestHold),
 	}
-	c.echoes.check(now, r)
+	c.link.bridge.echoes.check(now, r)
 	c.waiting = append(c.waiting, r)
 	switch {
 	case !admitted:
@@ -107,7 +107,7 @@ func (c *channel) frameHeard(now time.Time, r *reception, frame lmr.Frame) {
 		r.stuck, r.dropping = true, true
 		r.speech.End()
 		r.answer(lmr.Revoked, "talked too long")
-		l.bridge.monitor.Raise(l.Name, monitor.StuckCarrier, "a radio has been keyed for over "+l.CarrierTimeout.String()+" and is cut off", r.fields()...)
+		l.bridge.monitor.Raise(l.name, monitor.StuckCarrier, "a radio has been keyed for over "+l.CarrierTimeout.String()+" and is cut off", r.fields()...)
 	case l.DeafWhileKeyed && c.transmitter.keyed && !r.talk.Emergency:
 		r.started, r.length = now, 0
 	default:
@@ -134,7 +134,7 @@ func (c *channel) hold(now time.Time, r *reception, frame lmr.Frame) {
 
 func (c *channel) finish(r *reception) {
 	r.speech.End()
-	c.echoes.finished(r)
+	c.link.bridge.echoes.finished(r)
 	c.transmitter.wake()
 	c.wake()
 }
@@ -148,7 +148,7 @@ func (c *channel) drop(r *reception, reason string) {
 		r.answer(lmr.Denied, reason)
 	}
 	c.remove(r)
-	c.link.bridge.monitor.DropSpurt(c.link.Name, reason)
+	c.link.bridge.monitor.DropSpurt(c.link.name, reason)
 	level := zap.InfoLevel
 	if reason == "deaf" {
 		level = zap.DebugLevel

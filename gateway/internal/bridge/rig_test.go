@@ -209,6 +209,8 @@ func (s phoneStream) Frame(f media.Frame) {
 	s.frames = append(s.frames, slices.Clone(f.Data))
 }
 
+func (s phoneStream) Cut() { s.End() }
+
 func (s phoneStream) End() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -331,9 +333,8 @@ func (r *rig) link(name string, traits lmr.Traits, shape func(*Settings)) *radio
 
 func (r *rig) start() {
 	r.engine.Start(func(action mcptt.Action) {
-		if route, ok := action.Notice.(mcptt.Route); ok {
-			r.plane.Route(route)
-		} else if action.To != "" && !r.bridge.Deliver(action) {
+		r.plane.Observe(action)
+		if action.To != "" && !r.bridge.Deliver(action) {
 			r.alice.deliver(action.Notice)
 		}
 		r.monitor.Observe(action)

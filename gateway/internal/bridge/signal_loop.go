@@ -18,7 +18,7 @@ func (l *link) looped(now time.Time, message lmr.Message) bool {
 		return false
 	case slices.Contains(sentOn, l):
 		l.discard("loop")
-		l.bridge.monitor.Report(l.Name, monitor.Loop, "the gateway's own signalling came back, and was dropped")
+		l.bridge.monitor.Report(l.name, monitor.Loop, "the gateway's own signalling came back, and was dropped")
 	default:
 		l.discard("repeat")
 	}

@@ -15,6 +15,7 @@ import (
 // transmission is one talk spurt, or one tone, on its way to the radios. The link's lock guards it.
 type transmission struct {
 	channel           *channel
+	group             string // of its call
 	talk              lmr.Talk
 	speech            *jitter.Playout[lmr.Cipher]
 	lineage           *lineage
@@ -64,7 +65,7 @@ func (x *transmission) locate(talker mcptt.Party) {
 func (x *transmission) abandon(reason string) {
 	l := x.channel.link
 	x.abandoned = true
-	l.bridge.monitor.DropSpurt(l.Name, reason)
+	l.bridge.monitor.DropSpurt(l.name, reason)
 	level := zap.InfoLevel
 	if x.talk.Emergency {
 		level = zap.ErrorLevel
@@ -75,16 +76,18 @@ func (x *transmission) abandon(reason string) {
 // Variant is part of [media.Sink].
 func (c *channel) Variant() media.Variant {
 	l := c.link
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	return media.Variant{Codec: transcode.Codec(l.traits.Codec), Conditioning: l.Outbound, Ciphertext: l.traits.Ciphertext}
 }
 
 // Begin is part of [media.Sink].
 func (c *channel) Begin(route *mcptt.Route, encrypted bool) media.Stream {
-	talk := c.talkOf(route.Talker, route.Priority, route.Emergency)
-	talk.Encrypted = encrypted
-	_, fromRadio := c.link.bridge.links[route.Source.Endpoint]
+	lineage, fromRadio := c.link.bridge.lineageOf(route.Source)
 	c.link.mu.Lock()
 	defer c.link.mu.Unlock()
+	talk := c.talkOf(route.Talker, route.Priority, route.Emergency)
+	talk.Encrypted = encrypted
 	c.speechCarries(talk)
 	x := c.early
 	if x != nil && x.spurt == route.Spurt && !x.abandoned {
@@ -92,8 +95,8 @@ func (c *channel) Begin(route *mcptt.Route, encrypted bool) media.Stream {
 	} else {
 		x = c.queue(talk, &c.transmitter.jitter, time.Now())
 	}
-	x.lineage, x.spurt, x.vetoable, x.begun = c.echoes.lineageOf(fromRadio), route.Spurt, !fromRadio, true
-	x.urgent = route.Urgent
+	x.lineage, x.spurt, x.vetoable, x.begun = lineage, route.Spurt, !fromRadio, true
+	x.group, x.urgent = route.Group, route.Urgent
 	x.locate(route.Talker)
 	return x
 }
@@ -106,10 +109,12 @@ func (c *channel) talkOf(talker mcptt.Party, priority uint8, emergency bool) lmr
 func (c *channel) queue(talk lmr.Talk, estimate *jitter.Estimate, notBefore time.Time) *transmission {
 	t := c.transmitter
 	x := &transmission{
-		channel: c, talk: talk, lineage: &lineage{}, queued: notBefore, notBefore: notBefore,
+		channel: c, group: c.leg.Group, talk: talk, lineage: &lineage{}, queued: notBefore, notBefore: notBefore,
 		speech: jitter.NewPlayout[lmr.Cipher](estimate, c.link.traits.Codec.FrameDuration(), longestHold),
 	}
 	switch {
+	case c.closed:
+		x.abandoned = true
 	case c.link.muted.Transmit:
 		x.abandon("muted")
 	case len(t.waiting) >= mostWaiting*(1+x.rank()):
@@ -124,9 +129,10 @@ func (c *channel) queue(talk lmr.Talk, estimate *jitter.Estimate, notBefore time
 // Update is part of [media.Stream].
 func (x *transmission) Update(route *mcptt.Route) {
 	c := x.channel
-	talk := c.talkOf(route.Talker, route.Priority, route.Emergency)
 	c.link.mu.Lock()
 	defer c.link.mu.Unlock()
+	talk := c.talkOf(route.Talker, route.Priority, route.Emergency)
+	talk.Talkgroup = x.talk.Talkgroup
 	// Speech that somebody else's emergency is about to cut off must not show as an emergency of its own talker.
 	talk.Emergency = talk.Emergency && (x.talk.Emergency || route.Urgent)
 	if talk.Encrypted = x.talk.Encrypted; talk != x.talk {
@@ -157,5 +163,15 @@ func (x *transmission) End() {
 	x.channel.link.mu.Lock()
 	defer x.channel.link.mu.Unlock()
 	x.speech.End()
+	x.channel.transmitter.wake()
+}
+
+// Cut is part of [media.Stream]. The core has given the radios' channel to something that matters more.
+func (x *transmission) Cut() {
+	x.channel.link.mu.Lock()
+	defer x.channel.link.mu.Unlock()
+	if x.speech.End(); !x.talk.Emergency && !x.abandoned {
+		x.abandon("preempted")
+	}
 	x.channel.transmitter.wake()
 }

@@ -28,7 +28,8 @@ const (
 type transmitter struct {
 	worker
 	link    *link
-	owner   *channel // whose goroutine starts and stops it
+	ctx     context.Context
+	started bool
 	jitter  jitter.Estimate
 	waiting []*transmission
 
@@ -44,9 +45,9 @@ type transmitter struct {
 	closed  bool
 }
 
-func (t *transmitter) run(ctx context.Context) {
+func (t *transmitter) run() {
 	silence := transcode.Codec(t.link.traits.Codec).Silence()
-	t.work(ctx, func(now time.Time) time.Time {
+	t.work(t.ctx, func(now time.Time) time.Time {
 		for {
 			draining := t.draining(now)
 			t.link.mu.Lock()
@@ -89,7 +90,7 @@ func (t *transmitter) step(now time.Time, silence []byte) (_ lmr.Message, _ lmr.
 		t.afterRefusal(now, x)
 		return t.unkey(now), lmr.Frame{}, next
 	case now.Sub(t.since) >= t.link.TransmitTimeout:
-		t.link.bridge.monitor.Report(t.link.Name, monitor.TransmitTimeout,
+		t.link.bridge.monitor.Report(t.link.name, monitor.TransmitTimeout,
 			"the transmitter was keyed for "+t.link.TransmitTimeout.String()+" and has been cut off", zap.String("group", x.channel.leg.Group))
 		x.abandoned = true
 		return t.unkey(now), lmr.Frame{}, next
@@ -98,7 +99,7 @@ func (t *transmitter) step(now time.Time, silence []byte) (_ lmr.Message, _ lmr.
 		return t.unkey(now), lmr.Frame{}, next
 	case x.restated:
 		x.restated = false
-		x.channel.echoes.change(x.sent, func(s *sent) { s.unit, s.emergency = x.talk.Talker, s.emergency || x.talk.Emergency })
+		t.link.bridge.echoes.change(x.sent, func(s *sent) { s.unit, s.emergency = x.talk.Talker, s.emergency || x.talk.Emergency })
 		return lmr.TalkUpdate{Talk: x.talk}, lmr.Frame{}, next
 	case x.position != nil:
 		position := lmr.Location{Unit: x.talk.Talker, Latitude: x.position.Latitude, Longitude: x.position.Longitude}
@@ -175,15 +176,18 @@ func (t *transmitter) key(now time.Time, x *transmission) lmr.Message {
 	if x.cleared = (time.Time{}); !t.link.traits.Arbitrates {
 		x.clear(now)
 	}
-	x.sent = &sent{link: t.link, unit: x.talk.Talker, spurt: x.spurt, emergency: x.talk.Emergency, urgent: x.urgent, tone: x.tone, lineage: x.lineage, start: now}
-	x.channel.echoes.keyed(x.sent)
+	x.sent = &sent{
+		link: t.link, channel: x.channel, group: x.group, unit: x.talk.Talker, spurt: x.spurt, lineage: x.lineage, start: now,
+		emergency: x.talk.Emergency, urgent: x.urgent, tone: x.tone,
+	}
+	t.link.bridge.echoes.keyed(x.sent)
 	return lmr.TalkStart{Talk: x.talk}
 }
 
 func (t *transmitter) unkey(now time.Time) lmr.Message {
 	x := t.current
 	t.current, t.since = nil, now
-	x.channel.echoes.change(x.sent, func(s *sent) { s.end = now })
+	t.link.bridge.echoes.change(x.sent, func(s *sent) { s.end = now })
 	return lmr.TalkEnd{Talkgroup: x.talk.Talkgroup}
 }
 
@@ -239,15 +243,31 @@ func (t *transmitter) commandLocked(message lmr.Message, frame lmr.Frame) {
 	switch message := message.(type) {
 	case lmr.TalkStart:
 		t.onAir = &lmr.TalkEnd{Talkgroup: message.Talkgroup}
-		m.Keying(l.Name)
+		m.Keying(l.name)
 		l.log.Debug("keyed", zap.Uint32("talkgroup", message.Talkgroup), zap.Uint32("unit", message.Talker), zap.Bool("emergency", message.Emergency))
 		if err != nil && message.Emergency {
 			l.log.Error("an emergency could not be sent to the radios", zap.Uint32("talkgroup", message.Talkgroup), zap.Error(err))
 		}
 	case lmr.TalkEnd:
 		t.onAir = nil
-		m.Unkeyed(l.Name)
+		m.Unkeyed(l.name)
 		l.log.Debug("unkeyed", zap.Uint32("talkgroup", message.Talkgroup))
+	}
+}
+
+func (l *link) dropTransmitter(t *transmitter) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if x := t.current; x != nil {
+		l.bridge.echoes.change(x.sent, func(s *sent) { s.end = time.Now() })
+	}
+	l.transmitters = slices.DeleteFunc(l.transmitters, func(other *transmitter) bool { return other == t })
+	l.wakeTransmitters()
+}
+
+func (l *link) wakeTransmitters() {
+	for _, t := range l.transmitters {
+		t.wake()
 	}
 }
 

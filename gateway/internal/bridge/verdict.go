@@ -38,16 +38,22 @@ func (x *transmission) decide(granted bool) {
 	}
 }
 
+// sendingOn is the transmitter that has a talkgroup keyed, or nil.
+func (l *link) sendingOn(talkgroup uint32) *transmitter {
+	for _, t := range l.transmitters {
+		if t.current != nil && t.current.talk.Talkgroup == talkgroup {
+			return t
+		}
+	}
+	return nil
+}
+
 func (l *link) verdictCame(grant lmr.Grant) {
-	c := l.channelOf(grant.Talkgroup)
-	if c == nil {
+	t := l.sendingOn(grant.Talkgroup)
+	if t == nil {
 		return
 	}
-	t := c.transmitter
 	x := t.current
-	if x == nil || x.talk.Talkgroup != grant.Talkgroup {
-		return
-	}
 	switch grant.Verdict {
 	case lmr.Granted:
 		if x.cleared.IsZero() {
@@ -55,7 +61,7 @@ func (l *link) verdictCame(grant lmr.Grant) {
 		}
 		x.decide(true)
 	case lmr.Denied, lmr.Revoked:
-		l.log.Info("the radio system "+string(grant.Verdict)+" a transmission", zap.String("group", c.leg.Group), zap.String("detail", grant.Detail))
+		l.log.Info("the radio system "+string(grant.Verdict)+" a transmission", zap.String("group", x.channel.leg.Group), zap.String("detail", grant.Detail))
 		x.refused = true
 	}
 	t.wake()
@@ -68,7 +74,7 @@ func (t *transmitter) afterRefusal(now time.Time, x *transmission) {
 	x.refused = false
 	occupied := len(l.individual) > 0 && x.channel.call == nil && !l.traits.Concurrent
 	switch {
-	case x.channel.echoes.carriedBeside(x.sent):
+	case t.link.bridge.echoes.carriedBeside(x.sent):
 		x.abandon("refused")
 	case x.talk.Emergency && !x.asking:
 	case !l.up:

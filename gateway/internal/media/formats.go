@@ -8,11 +8,7 @@ import (
 // Offer lists the formats to offer on a group, best first.
 func (p *Plane) Offer(group string) []rtpmap.Format {
 	var offer []rtpmap.Format
-	settings := StandardSettings()
-	if g := p.group(group); g != nil {
-		settings = g.settings
-	}
-	for _, codec := range settings.Codecs {
+	for _, codec := range p.settingsOf(group).Codecs {
 		if codec.Available() != nil {
 			continue
 		}
@@ -38,9 +34,9 @@ type agreed struct {
 
 // inCommon lists the peer's formats that the group allows, in the group's order. Of AMR-WB's packings the
 // bandwidth-efficient one goes first, as TS 26.114 prefers.
-func (g *group) inCommon(theirs []rtpmap.Format) []agreed {
+func (s Settings) inCommon(theirs []rtpmap.Format) []agreed {
 	var common []agreed
-	for _, codec := range g.settings.Codecs {
+	for _, codec := range s.Codecs {
 		for _, aligned := range []bool{false, true} {
 			for _, f := range theirs {
 				format, ok := transcode.ParseFormat(f.Name, f.ClockRate, f.Params)

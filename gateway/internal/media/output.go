@@ -2,6 +2,7 @@ package media
 
 import (
 	"math/bits"
+	"slices"
 
 	"crosspatch/transcode"
 	"crosspatch/transcode/jitter"
@@ -65,22 +66,45 @@ func (o *output) fanOut(frame Frame) {
 	}
 }
 
-func (o *output) flush() {
-	if !o.untouched {
-		o.weight = jitter.Speech
-		o.encoder.Flush(o.emit)
+// outputs are the variants that are made of one spurt, or of a mix.
+type outputs []*output
+
+// add gives a stream to the output of its variant, which open makes if there is none.
+func (all *outputs) add(stream Stream, variant Variant, untouched bool, open func() (*output, error)) error {
+	i := slices.IndexFunc(*all, func(o *output) bool { return o.variant == variant && o.untouched == untouched })
+	if i < 0 {
+		o, err := open()
+		if err != nil {
+			return err
+		}
+		i, *all = len(*all), append(*all, o)
+	}
+	(*all)[i].streams = append((*all)[i].streams, stream)
+	return nil
+}
+
+func (all *outputs) flush() {
+	for _, o := range *all {
+		if !o.untouched {
+			o.weight = jitter.Speech
+			o.encoder.Flush(o.emit)
+		}
 	}
 }
 
-func (o *output) closeIfUnheard() bool {
-	if len(o.streams) == 0 {
-		o.close()
+func (all *outputs) vacate() {
+	for _, o := range *all {
+		o.streams = o.streams[:0]
 	}
-	return len(o.streams) == 0
 }
 
-func (o *output) close() {
-	if o.encoder != nil {
-		o.encoder.Close()
-	}
+// prune closes the outputs that nobody hears, and returns how many are left.
+func (all *outputs) prune() int {
+	*all = slices.DeleteFunc(*all, func(o *output) bool {
+		if len(o.streams) == 0 && o.encoder != nil {
+			o.encoder.Close()
+		}
+		return len(o.streams) == 0
+	})
+	return len(*all)
 }

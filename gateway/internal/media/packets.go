@@ -13,12 +13,13 @@ import (
 // it at once, for their own buffers to put in order; the rest get its frames in order.
 func (s *Source) pushPacket(now time.Time, format transcode.Format, packet *rtp.Packet, frames [][]byte) (dropped string) {
 	s.noteVoice(now)
-	if s.group.route.Load().Source != s.leg {
-		return "no_floor" // without the lock, so that a flood cannot hold the talker up
+	c := s.plane.callOf(s.leg)
+	if c == nil {
+		return "no_floor" // without the call's lock, so that a flood cannot hold the talker up
 	}
-	s.group.mu.Lock()
-	defer s.group.mu.Unlock()
-	spurt := s.spurt(format.Codec, false)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	spurt := s.spurt(c, format.Codec, false)
 	if spurt == nil {
 		return "no_floor"
 	}
@@ -26,7 +27,7 @@ func (s *Source) pushPacket(now time.Time, format transcode.Format, packet *rtp.
 	for _, stream := range spurt.relayed {
 		stream.relay(now, format, packet, frames)
 	}
-	if len(spurt.outputs) == 0 {
+	if len(spurt.outputs) == 0 && c.mixer == nil {
 		spurt.packets = nil
 		return ""
 	}
@@ -51,7 +52,7 @@ func (s *spurt) noteModes(frames [][]byte) {
 		}
 	}
 	if s.modes != before {
-		s.plan()
+		s.call.plan()
 	}
 }
 
@@ -92,7 +93,7 @@ func (o *packetOrder) Gap(length time.Duration, lost bool) {
 		frame := Frame{Codec: o.format.Codec, Data: o.pause, Weight: jitter.Filler}
 		if lost {
 			frame.Data = nil
-			o.spurt.source.group.plane.monitor.LoseFrame("rtp")
+			o.spurt.source.plane.monitor.LoseFrame("rtp")
 		}
 		o.spurt.frame(frame)
 	}

@@ -4,7 +4,6 @@ package media
 
 import (
 	"sync"
-	"sync/atomic"
 
 	"crosspatch/gateway/internal/monitor"
 	"crosspatch/lmr"
@@ -33,31 +32,22 @@ type Variant struct {
 	Ciphertext bool
 }
 
-// Sink is a listener. It is called with the group's lock held, so it must not block.
+// Sink is a listener. It is called with the call's lock held, so it must not block. A trunk's leg can be in several
+// calls at once, each with a lock of its own.
 type Sink interface {
 	Variant() Variant
 	// Begin comes just before a spurt's first frame: a grant alone keys nothing.
 	Begin(route *mcptt.Route, encrypted bool) Stream
 }
 
-// Stream is one talk spurt on its way to one listener.
+// Stream is unbroken speech on its way to one listener: one talk spurt, or several that overlap.
 type Stream interface {
-	// Update follows any change in the spurt's route.
+	// Update follows any change in the route. Of two talkers who are mixed, it gives the overriding one's.
 	Update(*mcptt.Route)
 	Frame(Frame)
 	End()
-}
-
-// Settings are one group's choices for voice on MCPTT legs.
-type Settings struct {
-	// Codecs are in order of preference.
-	Codecs []transcode.Codec
-	DTX    bool
-}
-
-// StandardSettings have the radio codecs last: a client that offers only one of them gets it.
-func StandardSettings() Settings {
-	return Settings{Codecs: []transcode.Codec{transcode.AMRWB, transcode.Opus, transcode.G722, transcode.PCMU, transcode.PCMA, transcode.IMBE, transcode.ACELP}}
+	// Cut comes in place of End when the talker goes on, but is no longer for this listener.
+	Cut()
 }
 
 // Plane is the media plane.
@@ -66,87 +56,94 @@ type Plane struct {
 	offer   func(mcptt.Event) bool
 	running sync.WaitGroup
 
-	mu     sync.RWMutex
-	sinks  map[mcptt.Leg]Sink
-	groups map[string]*group
+	mu       sync.RWMutex
+	settings map[string]Settings
+	regroups map[string]mcptt.Regroup
+	legs     map[mcptt.Leg]*Source
+	calls    map[string]*call    // by group
+	talkers  map[mcptt.Leg]*call // the legs that hold a floor
 }
 
-// group is the voice of one group. The core only stores a new route, and so never waits for a codec: whoever next
-// takes the lock brings the spurt up to date.
-type group struct {
-	plane    *Plane
-	settings Settings
-	route    atomic.Pointer[mcptt.Route]
-	sources  int         // guarded by the plane's lock
-	replan   atomic.Bool // a listener wants another variant
-
-	mu    sync.Mutex
-	spurt *spurt
-}
-
-// NewPlane returns a plane for the given groups. offer hands the core an event without waiting.
+// NewPlane returns a plane with the given groups' settings. offer hands the core an event without waiting.
 func NewPlane(groups map[string]Settings, offer func(mcptt.Event) bool, m *monitor.Monitor) *Plane {
-	p := &Plane{monitor: m, offer: offer, groups: map[string]*group{}, sinks: map[mcptt.Leg]Sink{}}
-	for id, settings := range groups {
-		p.groups[id] = p.newGroup(settings)
+	return &Plane{
+		monitor: m, offer: offer, settings: groups, regroups: map[string]mcptt.Regroup{},
+		legs: map[mcptt.Leg]*Source{}, calls: map[string]*call{}, talkers: map[mcptt.Leg]*call{},
 	}
-	return p
 }
 
-func (p *Plane) newGroup(settings Settings) *group {
-	g := &group{plane: p, settings: settings}
-	g.route.Store(&mcptt.Route{})
-	return g
-}
-
-// group is nil for a private call that has no leg in the plane.
-func (p *Plane) group(id string) *group {
-	p.mu.RLock()
-	defer p.mu.RUnlock()
-	return p.groups[id]
-}
-
-// Route takes the core's latest word on a group. It never blocks.
-func (p *Plane) Route(route mcptt.Route) {
-	g := p.group(route.Group)
-	if g == nil {
+// Observe takes each of the core's actions, and follows those to the service. It never blocks.
+func (p *Plane) Observe(action mcptt.Action) {
+	if action.To != "" {
 		return
 	}
-	if before := g.route.Swap(&route); before.Spurt != 0 {
+	switch n := action.Notice.(type) {
+	case mcptt.Route:
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		p.reroute(&n)
+	case mcptt.CallEnded:
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		if c := p.calls[n.Group]; c != nil && c.route.Load().Call == n.Call {
+			p.reroute(&mcptt.Route{Call: n.Call, Group: n.Group})
+			delete(p.calls, n.Group)
+		}
+	case mcptt.Regrouped:
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		if delete(p.regroups, n.Regroup.ID); n.Active {
+			p.regroups[n.Regroup.ID] = n.Regroup
+		}
+	}
+}
+
+func (p *Plane) reroute(route *mcptt.Route) {
+	c := p.calls[route.Group]
+	if c == nil && route.Spurt == 0 {
+		return
+	}
+	if c == nil {
+		c = &call{plane: p}
+		c.route.Store(&mcptt.Route{})
+		p.calls[route.Group] = c
+	}
+	before := c.route.Swap(route)
+	for r := before; r != nil; r = r.Overridden {
+		if p.talkers[r.Source] == c {
+			delete(p.talkers, r.Source)
+		}
+	}
+	for r := route; r != nil && r.Spurt != 0; r = r.Overridden {
+		p.talkers[r.Source] = c
+	}
+	if before.Spurt != 0 {
 		p.running.Go(func() {
-			g.mu.Lock()
-			defer g.mu.Unlock()
-			g.follow()
+			c.mu.Lock()
+			defer c.mu.Unlock()
+			c.follow()
 		})
 	}
 }
 
-func (p *Plane) sink(leg mcptt.Leg) Sink {
+// callOf is the call in which a leg holds the floor, or nil.
+func (p *Plane) callOf(talker mcptt.Leg) *call {
 	p.mu.RLock()
 	defer p.mu.RUnlock()
-	return p.sinks[leg]
+	return p.talkers[talker]
+}
+
+// sink is a leg's listener, or nil. It notes the call that asked, which is to plan again if that changes.
+func (p *Plane) sink(leg mcptt.Leg, asker *call) Sink {
+	p.mu.RLock()
+	defer p.mu.RUnlock()
+	s := p.legs[leg]
+	if s == nil {
+		return nil
+	}
+	s.listensTo.Store(asker)
+	return s.sink
 }
 
 // Close waits for the last routes to take effect. No more may come.
 func (p *Plane) Close() { p.running.Wait() }
-
-// follow brings the spurt in line with the route, which it returns.
-func (g *group) follow() *mcptt.Route {
-	route := g.route.Load()
-	switch s := g.spurt; {
-	case s == nil:
-	case s.route.Spurt != route.Spurt:
-		g.endSpurt()
-	case s.route != route || g.replan.Swap(false):
-		s.route = route
-		s.plan()
-	}
-	return route
-}
-
-func (g *group) endSpurt() {
-	if g.spurt != nil {
-		g.spurt.end()
-		g.spurt = nil
-	}
-}

@@ -39,6 +39,7 @@ type peer struct {
 	address  netip.AddrPort
 	alsoFrom netip.Addr
 	formats  []agreed // the first is sent; any may be received
+	dtx      bool
 }
 
 // Open takes over a leg's voice socket.
@@ -52,16 +53,15 @@ func (p *Plane) Open(leg mcptt.Leg, socket *net.UDPConn) server.Audio {
 }
 
 func (p *port) Connect(address netip.AddrPort, alsoFrom netip.Addr, formats []rtpmap.Format) (rtpmap.Format, bool) {
-	g := p.source.group
-	common := g.inCommon(formats)
+	settings := p.source.plane.settingsOf(p.source.leg.Group)
+	common := settings.inCommon(formats)
 	if len(common) == 0 {
 		return rtpmap.Format{}, false
 	}
-	if p.peer.Swap(&peer{address, alsoFrom, common}) == nil {
-		p.source.Listen(p)
+	if p.peer.Swap(&peer{address, alsoFrom, common, settings.DTX}) == nil {
 		p.reader.Go(p.read)
 	}
-	g.replan.Store(true)
+	p.source.Listen(p)
 	return describe(common[0].Format, common[0].payloadType), true
 }
 
@@ -74,7 +74,8 @@ func (p *port) Close() {
 }
 
 func (p *port) Variant() Variant {
-	format := p.peer.Load().formats[0]
+	peer := p.peer.Load()
+	format := peer.formats[0]
 	if format.Codec != transcode.AMRWB {
 		return Variant{Codec: format.Codec}
 	}
@@ -82,7 +83,7 @@ func (p *port) Variant() Variant {
 	if limit := p.modeLimit.Load(); limit > 0 {
 		modes = cmp.Or(modes&(1<<limit-1), modes)
 	}
-	return Variant{Codec: format.Codec, Modes: modes, DTX: p.source.group.settings.DTX}
+	return Variant{Codec: format.Codec, Modes: modes, DTX: peer.dtx}
 }
 
 func (p *port) read() {
@@ -97,7 +98,7 @@ func (p *port) read() {
 			continue
 		}
 		if reason := p.receive(time.Now(), from, buffer[:n], &packet); reason != "" {
-			p.source.group.plane.monitor.DropPacket("rtp", reason)
+			p.source.plane.monitor.DropPacket("rtp", reason)
 		}
 	}
 }
@@ -146,7 +147,7 @@ func (p *port) unpack(format transcode.Format, payload []byte) ([][]byte, error)
 		limit = int32(mode) + 1
 	}
 	if err == nil && p.modeLimit.Swap(limit) != limit {
-		p.source.group.replan.Store(true)
+		p.source.replan()
 	}
 	return frames, err
 }

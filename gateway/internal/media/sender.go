@@ -13,7 +13,7 @@ import (
 
 const mostFramesPerPacket = 5
 
-// sender is a port's outgoing RTP: one unbroken stream, whoever talks. The group's lock guards it.
+// sender is a port's outgoing RTP: one unbroken stream, whoever talks. Its call's lock guards it.
 type sender struct {
 	ssrc          uint32
 	nextSequence  uint16
@@ -43,6 +43,8 @@ func (p *port) Begin(*mcptt.Route, bool) Stream { return &portStream{port: p} }
 
 func (*portStream) Update(*mcptt.Route) {}
 
+func (s *portStream) Cut() { s.End() }
+
 // resume moves the timestamp on by the silence since the last packet.
 func (s *portStream) resume(now time.Time, format agreed) {
 	p := s.port
@@ -65,6 +67,7 @@ func (s *portStream) relay(now time.Time, from transcode.Format, packet *rtp.Pac
 	}
 	ahead := int16(packet.SequenceNumber + s.sequenceOffset - p.nextSequence)
 	if !s.relaying || packet.SSRC != s.talkerSSRC || ahead > mostDisorder || ahead < -mostDisorder {
+		s.End()
 		s.resume(now, format)
 		s.relaying, s.framing, s.talkerSSRC, ahead = true, false, packet.SSRC, 0
 		s.sequenceOffset, s.timestampOffset = p.nextSequence-packet.SequenceNumber, p.nextTimestamp-packet.Timestamp
@@ -133,6 +136,6 @@ func (s *portStream) send(now time.Time, to *peer, sequence uint16, timestamp ui
 	p.datagram = append(append(p.datagram[:0], fixed[:]...), payload...)
 	s.marker, p.lastSent = false, now
 	if _, err := p.socket.WriteToUDPAddrPort(p.datagram, to.address); err != nil && !errors.Is(err, net.ErrClosed) {
-		p.source.group.plane.monitor.DropPacket("rtp", "unsendable")
+		p.source.plane.monitor.DropPacket("rtp", "unsendable")
 	}
 }

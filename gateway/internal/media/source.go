@@ -1,6 +1,7 @@
 package media
 
 import (
+	"sync/atomic"
 	"time"
 
 	"crosspatch/mcptt"
@@ -10,85 +11,111 @@ import (
 // seenEvery is how often the core hears that a leg's voice goes on. It is small beside T1.
 const seenEvery = 200 * time.Millisecond
 
-// Source is where a leg's voice enters the plane. One goroutine uses it.
+// Source is a leg's place in the plane. One goroutine pushes its voice, into whichever call gives it the floor.
 type Source struct {
-	group        *group
+	plane        *Plane
 	leg          mcptt.Leg
 	seen         mcptt.Event
 	lastSeen     time.Time
-	conditioning transcode.ConditionerOptions
+	conditioning atomic.Pointer[transcode.ConditionerOptions]
 	relays       bool
+	sink         Sink // guarded by the plane's lock
+	listensTo    atomic.Pointer[call]
 }
 
 // Source returns a leg's way in. Its voice is conditioned whenever it is decoded.
 func (p *Plane) Source(leg mcptt.Leg, conditioning transcode.ConditionerOptions) *Source {
+	s := &Source{plane: p, leg: leg, seen: mcptt.MediaSeen{Leg: leg}}
+	s.Condition(conditioning)
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	g := p.groups[leg.Group]
-	if g == nil {
-		g = p.newGroup(StandardSettings())
-		p.groups[leg.Group] = g
-	}
-	g.sources++
-	return &Source{group: g, leg: leg, seen: mcptt.MediaSeen{Leg: leg}, conditioning: conditioning}
+	p.legs[leg] = s
+	return s
 }
 
-// Listen makes a sink the leg's listener.
+// Condition changes the conditioning, from the leg's next spurt.
+func (s *Source) Condition(options transcode.ConditionerOptions) { s.conditioning.Store(&options) }
+
+// Listen makes a sink the leg's listener. It is called again when the sink wants another variant.
 func (s *Source) Listen(sink Sink) {
-	p := s.group.plane
+	p := s.plane
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.sinks[s.leg] = sink
+	s.sink = sink
+	s.listensTo.CompareAndSwap(nil, p.calls[s.leg.Group])
+	s.replan()
 }
 
-// Close takes the leg out of the plane, and a private call with its last leg.
-func (s *Source) Close() {
-	p := s.group.plane
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	delete(p.sinks, s.leg)
-	if s.group.sources--; s.group.sources == 0 && mcptt.IsPrivate(s.leg.Group) {
-		delete(p.groups, s.leg.Group)
+func (s *Source) replan() {
+	if c := s.listensTo.Load(); c != nil {
+		c.replan.Store(true)
 	}
 }
 
-// Push takes the next frame. It goes nowhere unless the leg holds the floor.
-func (s *Source) Push(now time.Time, frame Frame) {
+// Close takes the leg out of the plane.
+func (s *Source) Close() {
+	p := s.plane
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.legs[s.leg] == s {
+		delete(p.legs, s.leg)
+	}
+}
+
+// Push takes the next frame. It reports false, and the frame goes nowhere, unless the leg holds the floor.
+func (s *Source) Push(now time.Time, frame Frame) bool {
 	s.noteVoice(now)
-	s.group.mu.Lock()
-	defer s.group.mu.Unlock()
-	if spurt := s.spurt(frame.Codec, frame.Cipher.Encrypted); spurt != nil {
+	c := s.plane.callOf(s.leg)
+	if c == nil {
+		return false
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	spurt := s.spurt(c, frame.Codec, frame.Cipher.Encrypted)
+	if spurt != nil {
 		spurt.frame(frame)
 	}
+	return spurt != nil
 }
 
 // End sends on what the codecs still hold, so that the last syllable arrives before the floor is given up.
 func (s *Source) End() {
-	s.group.mu.Lock()
-	defer s.group.mu.Unlock()
-	if s.group.follow().Source == s.leg {
-		s.group.endSpurt()
+	c := s.plane.callOf(s.leg)
+	if c == nil {
+		return
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.follow()
+	if spurt := c.spurtOf(s); spurt != nil {
+		c.retire(spurt)
+		c.plan()
 	}
 }
 
 func (s *Source) noteVoice(now time.Time) {
-	if now.Sub(s.lastSeen) >= seenEvery && s.group.plane.offer(s.seen) {
+	if now.Sub(s.lastSeen) >= seenEvery && s.plane.offer(s.seen) {
 		s.lastSeen = now
 	}
 }
 
 // spurt returns the leg's spurt in that coding, or nil if it does not hold the floor.
-func (s *Source) spurt(codec transcode.Codec, encrypted bool) *spurt {
-	g := s.group
-	route := g.follow()
-	if route.Spurt == 0 || route.Source != s.leg {
+func (s *Source) spurt(c *call, codec transcode.Codec, encrypted bool) *spurt {
+	route := partOf(c.follow(), s.leg)
+	if route == nil {
 		return nil
 	}
-	if g.spurt != nil && (g.spurt.codec != codec || g.spurt.encrypted != encrypted) {
-		g.endSpurt()
+	if current := c.spurtOf(s); current != nil && current.codec == codec && current.encrypted == encrypted {
+		return current
 	}
-	if g.spurt == nil {
-		g.spurt = newSpurt(s, route, codec, encrypted)
+	for _, old := range c.spurts {
+		if old.source.leg == s.leg {
+			c.retire(old)
+			break
+		}
 	}
-	return g.spurt
+	fresh := newSpurt(c, s, route, codec, encrypted)
+	c.spurts = append(c.spurts, fresh)
+	c.plan()
+	return fresh
 }

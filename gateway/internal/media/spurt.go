@@ -1,7 +1,7 @@
 package media
 
 import (
-	"slices"
+	"time"
 
 	"go.uber.org/zap"
 
@@ -12,68 +12,38 @@ import (
 
 // spurt is one talker's voice, in one coding, on its way to all listeners.
 type spurt struct {
-	source    *Source
-	route     *mcptt.Route
-	codec     transcode.Codec
-	encrypted bool
-	modes     uint16 // the AMR-WB modes met so far
+	call         *call
+	source       *Source
+	route        *mcptt.Route // its own part of the call's
+	began        time.Time
+	codec        transcode.Codec
+	encrypted    bool
+	modes        uint16 // the AMR-WB modes met so far
+	conditioning transcode.ConditionerOptions
 
-	streams map[mcptt.Leg]Stream
 	relayed []*portStream // these take the talker's packets as they come
-	outputs []*output     // these take frames in order
+	outputs outputs       // these take frames in order
 	packets *packetOrder  // nil unless an RTP talker's frames are needed in order
 
 	decoder     *transcode.Decoder
 	conditioner *transcode.Conditioner
 	conditioned []int16
 	notice      []int16 // what is left of the tone that stands for encrypted speech
+	upsampler   *transcode.Upsampler
+	widened     []int16
 }
 
-func newSpurt(source *Source, route *mcptt.Route, codec transcode.Codec, encrypted bool) *spurt {
-	s := &spurt{source: source, route: route, codec: codec, encrypted: encrypted}
+func newSpurt(c *call, source *Source, route *mcptt.Route, codec transcode.Codec, encrypted bool) *spurt {
+	s := &spurt{call: c, source: source, route: route, began: time.Now(), codec: codec, encrypted: encrypted, conditioning: *source.conditioning.Load()}
 	if encrypted {
 		s.notice = EncryptedTone.Samples()
 	}
-	s.plan()
 	return s
 }
 
-// plan sorts the route's listeners by what they need. Those who stay keep their streams and encoders.
-func (s *spurt) plan() {
-	before := s.streams
-	s.streams, s.relayed = make(map[mcptt.Leg]Stream, len(s.route.Listeners)), s.relayed[:0]
-	for _, o := range s.outputs {
-		o.streams = o.streams[:0]
-	}
-	for _, leg := range s.route.Listeners {
-		sink := s.source.group.plane.sink(leg)
-		if sink == nil {
-			continue
-		}
-		variant := sink.Variant()
-		untouched := s.passesUntouched(variant)
-		if s.encrypted && !untouched && len(s.notice) == 0 {
-			continue
-		}
-		stream := before[leg]
-		if stream == nil {
-			stream = sink.Begin(s.route, s.encrypted && untouched)
-		} else {
-			stream.Update(s.route)
-			delete(before, leg)
-		}
-		s.streams[leg] = stream
-		if port, ok := stream.(*portStream); ok && untouched && s.source.relays {
-			s.relayed = append(s.relayed, port)
-		} else if o := s.output(variant, untouched); o != nil {
-			o.streams = append(o.streams, stream)
-		}
-	}
-	s.outputs = slices.DeleteFunc(s.outputs, (*output).closeIfUnheard)
-	for _, gone := range before {
-		gone.End()
-	}
-}
+func (s *spurt) intelligible(v Variant) bool { return !s.encrypted || s.passesUntouched(v) }
+
+func (s *spurt) toneOver() bool { return s.encrypted && len(s.notice) == 0 }
 
 // passesUntouched lets conditioning alter plain samples, but never costs a vocoder's frames a second coding.
 func (s *spurt) passesUntouched(v Variant) bool {
@@ -84,45 +54,43 @@ func (s *spurt) passesUntouched(v Variant) bool {
 	case s.encrypted:
 		return v.Ciphertext
 	}
-	return !plainSamples(s.codec) || (v.Conditioning == none && s.source.conditioning == none)
+	return !plainSamples(s.codec) || (v.Conditioning == none && s.conditioning == none)
 }
 
 func plainSamples(codec transcode.Codec) bool {
 	return codec == transcode.PCM || codec == transcode.PCMU || codec == transcode.PCMA
 }
 
-func (s *spurt) output(variant Variant, untouched bool) *output {
-	for _, o := range s.outputs {
-		if o.variant == variant && o.untouched == untouched {
-			return o
+// feed adds a listener who takes frames. Plain samples are always decoded, since that is what lets a lost frame be
+// concealed.
+func (s *spurt) feed(stream Stream, variant Variant, untouched bool) {
+	err := s.outputs.add(stream, variant, untouched, func() (*output, error) {
+		if untouched && !plainSamples(s.codec) {
+			return &output{variant: variant, untouched: true}, nil
 		}
-	}
-	o, err := s.newOutput(variant, untouched)
+		if err := s.openDecoder(); err != nil {
+			return nil, err
+		}
+		return newEncodingOutput(variant, untouched, s.codec.SampleRate())
+	})
 	if err != nil {
-		m := s.source.group.plane.monitor
-		m.DropPacket("media", "no_codec")
-		m.Log.Error("voice cannot be transcoded", zap.String("group", s.route.Group), zap.Error(err))
-		return nil
+		s.call.cannotTranscode(err)
 	}
-	s.outputs = append(s.outputs, o)
-	return o
 }
 
-// newOutput also opens the decoder when this is the first to need it. Plain samples are always decoded, since that is
-// what lets a lost frame be concealed.
-func (s *spurt) newOutput(variant Variant, untouched bool) (o *output, err error) {
-	if untouched && !plainSamples(s.codec) {
-		return &output{variant: variant, untouched: true}, nil
+func (c *call) cannotTranscode(err error) {
+	c.plane.monitor.DropPacket("media", "no_codec")
+	c.plane.monitor.Log.Error("voice cannot be transcoded", zap.String("group", c.followed.Group), zap.Error(err))
+}
+
+func (s *spurt) openDecoder() (err error) {
+	if s.decoder != nil || s.encrypted {
+		return nil
 	}
-	if s.decoder == nil && !s.encrypted {
-		if s.decoder, err = transcode.NewDecoder(s.codec); err != nil {
-			return nil, err
-		}
-		if s.conditioner, err = newConditioner(s.codec.SampleRate(), s.source.conditioning); err != nil {
-			return nil, err
-		}
+	if s.decoder, err = transcode.NewDecoder(s.codec); err == nil {
+		s.conditioner, err = newConditioner(s.codec.SampleRate(), s.conditioning)
 	}
-	return newEncodingOutput(variant, untouched, s.codec.SampleRate())
+	return err
 }
 
 func (s *spurt) frame(frame Frame) {
@@ -133,10 +101,24 @@ func (s *spurt) frame(frame Frame) {
 	for _, o := range s.outputs {
 		o.take(frame, pcm)
 	}
-	if s.encrypted && len(pcm) > 0 && len(s.notice) == 0 {
-		s.flush()
-		s.plan()
+	switch m := s.call.mixer; {
+	case s.toneOver() && len(pcm) > 0:
+		s.outputs.flush()
+		s.call.plan()
+	case m != nil && s.decoder != nil:
+		m.take(s, s.wideband(pcm), frame.Weight)
 	}
+}
+
+func (s *spurt) wideband(pcm []int16) []int16 {
+	if s.codec.SampleRate() == mixRate {
+		return pcm
+	}
+	if s.upsampler == nil {
+		s.upsampler = new(transcode.Upsampler)
+	}
+	s.widened = s.upsampler.Append(s.widened[:0], pcm)
+	return s.widened
 }
 
 // audio is what a frame sounds like, or nil if nobody needs to know. Ciphertext never reaches a decoder.
@@ -151,7 +133,7 @@ func (s *spurt) audio(frame Frame) (pcm []int16) {
 	}
 	pcm, err := s.decoder.Decode(frame.Data)
 	if err != nil {
-		s.source.group.plane.monitor.DropPacket("media", "malformed")
+		s.call.plane.monitor.DropPacket("media", "malformed")
 	}
 	if s.conditioner != nil {
 		s.conditioned = s.conditioner.Process(s.conditioned[:0], pcm)
@@ -169,23 +151,13 @@ func quiet(pcm []int16) bool {
 	return energy < 100*100*int64(len(pcm))
 }
 
-func (s *spurt) flush() {
-	for _, o := range s.outputs {
-		o.flush()
-	}
-}
-
 func (s *spurt) end() {
 	if s.packets != nil {
 		s.packets.reorder.Flush()
 	}
-	s.flush()
-	for _, stream := range s.streams {
-		stream.End()
-	}
-	for _, o := range s.outputs {
-		o.close()
-	}
+	s.outputs.flush()
+	s.outputs.vacate()
+	s.outputs.prune()
 	if s.decoder != nil {
 		s.decoder.Close()
 	}
