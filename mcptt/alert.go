@@ -62,6 +62,19 @@ func (e RaiseOpenAlert) apply(c *Core) error {
 	return nil
 }
 
+func (e WithdrawOpenAlert) apply(c *Core) error {
+	by, err := c.signedIn(e.Endpoint)
+	if err != nil {
+		return err
+	}
+	if g := c.open(c.service.OpenAlertGroup); g != nil {
+		if a := signalOf(g.alerts, e.From); a != nil && a.unverified {
+			c.cancelAlert(g, a, c.party(&by.user.User, g), nil)
+		}
+	}
+	return nil
+}
+
 func (c *Core) raiseOpenAlert(g *group, u *User, asked string, unverified bool) Alert {
 	a := signalOf(g.alerts, u.ID)
 	if a == nil {

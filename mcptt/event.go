@@ -202,6 +202,13 @@ type RaiseOpenAlert struct {
 	From Party
 }
 
+// WithdrawOpenAlert cancels a [RaiseOpenAlert], if it stands, whose sender has since raised the alert under their own ID.
+type WithdrawOpenAlert struct {
+	// From is the ID that it was raised under, and Endpoint is where its sender is now signed in.
+	From     string
+	Endpoint EndpointID
+}
+
 // CancelAlert cancels an alert on a group. The user's own also ends the device's emergency state.
 type CancelAlert struct {
 	Endpoint EndpointID
