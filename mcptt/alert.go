@@ -127,6 +127,9 @@ func (c *Core) tellAlert(e *endpoint, g *group, notice Alert) {
 	if notice.Zone == "" || e.isTrunk() {
 		notice.Group = e.knows(g)
 	}
+	if a := signalOf(g.alerts, notice.From.ID); a != nil && notice.Zone == "" && e.isTrunk() {
+		notice.Own = e.raised(a)
+	}
 	if u := e.user; u != nil && notice.Receipt {
 		notice.Style = c.Preferences(u.ID).Receipt
 	} else if u != nil {

@@ -199,6 +199,8 @@ type Emergency struct {
 	Initiators []Party
 	// Detached is set for a trunk when they still stand, but on a group that no longer reaches it. It is no all-clear.
 	Detached bool
+	// Own are, for a trunk, the IDs of the Initiators whose radios raised it on this group of the trunk's.
+	Own []string
 }
 
 // Peril is to imminent peril what [Emergency] is to an emergency. A user's emergency replaces their own peril.
@@ -219,8 +221,9 @@ type Alert struct {
 	Zone string
 	// Unverified is set for a [RaiseOpenAlert].
 	Unverified bool
-	// Detached is as in [Emergency].
+	// Detached and Own are as in [Emergency].
 	Detached bool
+	Own      bool
 	// Style is how the device that is told is to present it.
 	Style Style
 }

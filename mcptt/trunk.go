@@ -153,5 +153,10 @@ func (c *Core) tellChannel(e *endpoint, level Class, ended *Emergency) {
 		notice.Detached, named = true, before
 	}
 	notice.Initiators = c.parties(named, e.home)
+	for _, s := range standing {
+		if e.raised(s) {
+			notice.Own = with(notice.Own, s.user.ID)
+		}
+	}
 	c.tell(e, asNotice(notice, level))
 }
