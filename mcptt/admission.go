@@ -120,6 +120,7 @@ func (c *Core) queueForRoom(l *leg) {
 	k := l.call
 	switch {
 	case l.joined:
+		l.queued = true
 		c.tell(l.endpoint, Advice{Kind: AdviceQueued, Group: k.group.ID, Leg: l.name})
 	case !l.queueing && !l.urgent():
 		c.giveUpOnRoom(l)
@@ -128,6 +129,24 @@ func (c *Core) queueForRoom(l *leg) {
 		c.tellFloor(l, Floor{Kind: FloorQueued, Position: 1, Priority: l.held.priority})
 	}
 	c.armRoomTimeout(l)
+}
+
+// awaitsRoom keeps a routine call queued while there is room for its caller, but for none of those who would hear it.
+func (c *Core) awaitsRoom(k *call) bool {
+	caller := k.initiator.legIn(k)
+	others := func(matches func(*leg) bool) bool {
+		return slices.ContainsFunc(k.legs, func(l *leg) bool { return l != caller && !l.hidden && matches(l) })
+	}
+	if caller == nil || caller.state != legJoining || k.group.private() {
+		return false
+	}
+	waits := k.group.level() == ClassRoutine && others(func(l *leg) bool { return l.crowded }) && !others(func(l *leg) bool { return l.state != legWaiting })
+	if !waits {
+		c.stop(&caller.expiry)
+	} else if !caller.expiry.running() {
+		c.queueForRoom(caller)
+	}
+	return waits
 }
 
 // armRoomTimeout lets an emergency wait for as long as it takes.

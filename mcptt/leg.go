@@ -37,7 +37,8 @@ type leg struct {
 	// told is the state of the call that the leg knows of.
 	told       callState
 	toldSerial map[Class]uint64
-	toldToWait bool
+	toldToWait bool // for members
+	queued     bool // it has been told that it waits for room
 	muted      bool // it was left off the last route
 	// scolding holds off a Revoke for unpermitted media.
 	scolding timer
@@ -76,9 +77,6 @@ func (c *Core) enter(l *leg) {
 	k := l.call
 	c.stop(&l.expiry)
 	c.touch(k)
-	if l.short && l.joined {
-		c.tell(l.endpoint, Advice{Kind: AdvicePermitted, Group: k.group.ID, Leg: l.name})
-	}
 	l.short, l.crowded = false, false
 	switch {
 	case l.joined && k.starting:
@@ -124,6 +122,9 @@ func (c *Core) invite(l *leg) {
 }
 
 func (c *Core) accept(l *leg) {
+	if c.stop(&l.expiry); l.queued {
+		c.tell(l.endpoint, Advice{Kind: AdvicePermitted, Group: l.call.group.ID, Leg: l.name})
+	}
 	l.accepted.Call, l.told = c.describe(l.call), c.stateOf(l.call)
 	c.tell(l.endpoint, l.accepted)
 	c.connect(l)

@@ -22,6 +22,10 @@ type scene struct {
 	legs    map[EndpointID]Leg
 	inbox   map[EndpointID][]Notice
 	route   Route
+	plan    *plan
+	routes  map[string]Route
+	legsOn  map[Leg]Leg // by endpoint and the group of the call
+	saved   State
 	private bool // follow the routes of private calls too
 	joins   int
 	deaf    map[EndpointID]bool // these do not answer invitations
@@ -47,12 +51,19 @@ func cast() []User {
 }
 
 func newScene(t *testing.T, shape func(*Group), devices ...EndpointID) *scene {
-	group := NewGroup(fire)
-	if shape != nil {
-		shape(&group)
-	}
+	return stage(t, func(d *plan) {
+		if shape != nil {
+			shape(d.group(fire))
+		}
+	}, devices...)
+}
+
+// stage is a scene with any directory.
+func stage(t *testing.T, shape func(*plan), devices ...EndpointID) *scene {
+	d := &plan{Directory{Users: cast(), Groups: []Group{NewGroup(fire), NewGroup(police)}, Service: NewService()}}
+	shape(d)
 	s := &scene{
-		t: t, core: NewCore(Directory{Users: cast(), Groups: []Group{group, NewGroup(police)}, Service: NewService()}), now: time.Unix(1000, 0),
+		t: t, plan: d, core: NewCore(d.Directory), now: time.Unix(1000, 0), routes: map[string]Route{}, legsOn: map[Leg]Leg{},
 		legs: map[EndpointID]Leg{}, inbox: map[EndpointID][]Notice{}, deaf: map[EndpointID]bool{}, noQueue: map[EndpointID]bool{},
 	}
 	for _, id := range devices {
@@ -100,11 +111,17 @@ func (s *scene) deliver(actions []Action) {
 	for _, a := range actions {
 		s.inbox[a.To] = append(s.inbox[a.To], a.Notice)
 		switch n := a.Notice.(type) {
+		case Saved:
+			s.saved = n.State
+		case Accepted:
+			s.legsOn[Leg{Endpoint: a.To, Group: n.Call.Group}] = n.Leg
 		case Route:
+			s.routes[n.Group] = n
 			if n.Group == fire || s.private {
 				s.route = n
 			}
 		case Invite:
+			s.legsOn[Leg{Endpoint: a.To, Group: n.Call.Group}] = n.Leg
 			if n.Leg.Group == fire || s.private {
 				s.legs[a.To] = n.Leg
 			}

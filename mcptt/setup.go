@@ -12,17 +12,6 @@ func (c *Core) launch(k *call, first *leg) {
 		k.initiator, k.caller = first.endpoint, first.user()
 		c.rerank(k)
 	}
-	c.start(&k.setup, g.SetupWait, func() {
-		k.waited = true
-		c.touch(k)
-	})
-	timeout := g.Acknowledged.Timeout
-	if timeout == 0 && k.initiator.isTrunk() {
-		timeout = g.QueueTimeout / 2 // a radio cannot let its call proceed, and its speech is not held for ever
-	}
-	if timeout > 0 {
-		c.start(&k.tng1, timeout, func() { c.giveUpWaiting(k, g.Acknowledged.Abandon && g.Acknowledged.Timeout > 0) })
-	}
 	for _, id := range g.Acknowledged.Summoned {
 		c.addGuest(k, c.users[id])
 	}
@@ -33,6 +22,20 @@ func (c *Core) launch(k *call, first *leg) {
 		c.endOutranked(k)
 	}
 	c.bringInMembers(k)
+}
+
+func (c *Core) waitForAnswers(k *call) {
+	rule := k.group.Acknowledged
+	c.start(&k.setup, k.group.SetupWait, func() {
+		k.waited = true
+		c.touch(k)
+	})
+	if rule.Timeout == 0 && k.initiator.isTrunk() { // a radio cannot let its call proceed, and its speech is not held for ever
+		rule.Timeout, rule.Abandon = k.group.QueueTimeout/2, false
+	}
+	if rule.Timeout > 0 {
+		c.start(&k.tng1, rule.Timeout, func() { c.giveUpWaiting(k, rule.Abandon) })
+	}
 }
 
 // awaitsMembers is whether acknowledgements hold the call up. They never hold up an urgent one.
@@ -105,7 +108,18 @@ func (e Proceed) apply(c *Core) error {
 }
 
 func (c *Core) startIfReady(k *call) {
-	if !k.starting || !k.launched || (k.invited > 0 && !k.waited) {
+	if !k.starting || !k.launched {
+		return
+	}
+	if c.awaitsRoom(k) {
+		c.stop(&k.setup, &k.tng1) // its members have not been asked yet
+		k.waited = false
+		return
+	}
+	if !k.waited && !k.setup.running() {
+		c.waitForAnswers(k)
+	}
+	if k.invited > 0 && !k.waited {
 		return
 	}
 	if c.awaitsMembers(k) {
