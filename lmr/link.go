@@ -83,6 +83,13 @@ type TalkgroupUser interface {
 	UseTalkgroups(talkgroups []uint32)
 }
 
+// Retuner is a [TalkgroupUser] whose open link can change its talkgroups.
+type Retuner interface {
+	// RetuneTo returns the command that gives a link with these settings the others. It reports false if they differ in
+	// more than their talkgroups.
+	RetuneTo(Settings) (Retune, bool)
+}
+
 // Unkeyer is [Settings] for hardware that can stay keyed after its program has been killed.
 type Unkeyer interface {
 	// Unkey opens the hardware, puts it in its idle state and closes it. No link may have it open.

@@ -108,6 +108,11 @@ type Mute struct {
 	On bool
 }
 
+// Retune is a command that replaces a link's talkgroups: see [Retuner].
+type Retune struct {
+	Talkgroups []uint32
+}
+
 // Ring begins an individual call between a radio and a peer on the gateway's side. Whichever side did not send it
 // replies with [Answer] or [HangUp]. The call's talk spurts use the talkgroup [Individual] of the radio.
 type Ring struct {
@@ -149,6 +154,7 @@ func (Delivery) message()    {}
 func (Control) message()     {}
 func (Affiliation) message() {}
 func (Mute) message()        {}
+func (Retune) message()      {}
 func (Ring) message()        {}
 func (Answer) message()      {}
 func (HangUp) message()      {}

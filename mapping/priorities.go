@@ -11,6 +11,10 @@ import (
 // OrdinaryPriority is the MCPTT floor priority of an ordinary talker, on a phone or a radio.
 const OrdinaryPriority = 100
 
+// RaisedPriority is the least at which radios are sent an imminent peril or a system call. By the default tables it is
+// P25's 6 and TETRA's 11, the highest that does not pre-empt.
+const RaisedPriority = 200
+
 // Priorities is the table between one system's priorities and MCPTT's 0 to 255.
 type Priorities struct {
 	table    map[int]uint8

@@ -2,7 +2,6 @@ package bridge
 
 import (
 	"context"
-	"errors"
 	"slices"
 	"time"
 
@@ -38,14 +37,14 @@ type channel struct {
 	frame      []byte
 
 	// regroups are the temporary groups that reach it.
-	regroups map[string]bool
+	regroups []string
 	notices
 }
 
 // addChannel shares one transmitter among the channels of a link that carries one talkgroup at a time.
 func (l *link) addChannel(leg mcptt.Leg, talkgroup uint32) *channel {
 	c := &channel{worker: newWorker(), link: l, leg: leg, talkgroup: talkgroup, source: l.bridge.plane.Source(leg, l.Inbound)}
-	c.own, c.alerts, c.regroups = map[string]bool{}, map[string]alert{}, map[string]bool{}
+	c.own, c.alerts = map[string]bool{}, map[string]alert{}
 	c.ctx, c.stop = context.WithCancel(l.ctx)
 	if l.traits.Concurrent {
 		l.transmitters = append(l.transmitters, &transmitter{link: l, worker: newWorker(), ctx: c.ctx})
@@ -97,6 +96,7 @@ func (c *channel) step(now time.Time) time.Time {
 		c.link.mu.Lock()
 		next := c.review(now)
 		c.bid()
+		r := c.bidder
 		frame, due, play := c.nextFrame(now)
 		next = sooner(next, c.windUp(now))
 		errands := c.takeErrands()
@@ -105,11 +105,31 @@ func (c *channel) step(now time.Time) time.Time {
 		for _, errand := range errands {
 			errand()
 		}
-		if play {
-			c.source.Push(now, frame)
-		} else if len(errands) == 0 {
+		switch {
+		case play && !c.source.Push(now, frame):
+			c.keep(now, r, frame)
+			return now.Add(bounceWait)
+		case !play && len(errands) == 0:
 			return sooner(next, due)
 		}
+	}
+}
+
+// A frame can find its route gone just before the core says why. It is tried again, but not for ever.
+const (
+	bounceWait  = 20 * time.Millisecond
+	bounceLimit = 2 * time.Second
+)
+
+func (c *channel) keep(now time.Time, r *reception, frame media.Frame) {
+	c.link.mu.Lock()
+	defer c.link.mu.Unlock()
+	frame.Data = slices.Clone(frame.Data)
+	if r.unsent = &frame; r.bounced.IsZero() {
+		r.bounced = now
+	}
+	if now.Sub(r.bounced) > bounceLimit && r.lost == "" {
+		r.lost, r.revoked = "floor_lost", true
 	}
 }
 
@@ -133,7 +153,7 @@ func (c *channel) review(now time.Time) (next time.Time) {
 			r.lost = "muted"
 		}
 		// What befell it as routine speech does not hold for an emergency, and one that is cut off asks again.
-		if r.lost != "" && r.talk.Emergency && !r.echo.doubted && (!r.declared || r.lost == "preempted") {
+		if r.lost != "" && r.talk.Emergency && !r.echo.doubted && (!r.declared || r.revoked) {
 			r.lost = ""
 			c.yield(r)
 		}
@@ -145,96 +165,16 @@ func (c *channel) review(now time.Time) (next time.Time) {
 	return next
 }
 
-// bid puts the first spurt in line before floor control. An emergency goes ahead of routine speech, and is declared
-// at once even when it has to wait behind another.
-func (c *channel) bid() {
-	first := c.first()
-	if b := c.bidder; b != nil && b != first {
-		if b.granted && first != nil {
-			c.drop(b, "preempted")
-		}
-		c.yield(b)
-	}
-	for _, r := range c.waiting {
-		if r != first && r.answered == "" {
-			r.answer(lmr.Queued, "")
-		}
-	}
-	if first != nil && (!first.bidding || first.restated) {
-		c.join(first)
-	}
-	c.declareWaiting()
-}
-
-func (c *channel) declareWaiting() {
-	for _, r := range c.waiting {
-		if r.talk.Emergency && !r.declared && !r.echo.doubted {
-			c.declare(r)
-			c.later(c.link.telling(mcptt.RaiseEmergency{Endpoint: c.leg.Endpoint, Group: c.leg.Group, As: r.user, Alert: true}))
-		}
-	}
-}
-
-func (c *channel) first() *reception {
-	if b := c.bidder; b != nil && b.granted && b.talk.Emergency {
-		return b
-	}
-	i := slices.IndexFunc(c.waiting, func(r *reception) bool { return r.talk.Emergency && !r.echo.doubted })
-	if i < 0 && c.bidder != nil && c.bidder.granted {
-		return c.bidder
-	}
-	if i < 0 {
-		i = slices.IndexFunc(c.waiting, func(r *reception) bool { return !r.echo.doubted })
-	}
-	if i < 0 {
-		return nil
-	}
-	return c.waiting[i]
-}
-
-func (c *channel) join(r *reception) {
-	l := c.link
-	if !r.bidding {
-		c.lastRef++
-		r.ref, r.bidding, c.bidder = c.lastRef, true, r
-		c.cancelIfRoutine(r)
-	}
-	declaring := r.talk.Emergency && !r.declared
-	if declaring {
-		c.declare(r)
-	}
-	r.restated = false
-	join := mcptt.Join{
-		Leg: c.leg, As: r.user, Queueing: l.HoldWhenBusy, Emergency: declaring, Alert: declaring,
-		Request: &mcptt.Bid{Patient: !l.Priorities.Raised(r.talk.Priority), Ref: r.ref},
-	}
-	c.later(func() {
-		if err := l.bridge.submit(join); err != nil {
-			l.mu.Lock()
-			defer l.mu.Unlock()
-			r.lost = "call_ended"
-			if errors.Is(err, mcptt.ErrNotMember) {
-				r.lost = "not_a_member"
-			}
-		}
-	})
-}
-
-// yield gives up a spurt's place with floor control, if it has one.
-func (c *channel) yield(r *reception) {
-	if c.bidder != r {
-		return
-	}
-	c.bidder, r.bidding, r.granted = nil, false, false
-	c.later(c.source.End)
-	c.later(c.link.telling(mcptt.ReleaseFloor{Leg: c.leg}))
-}
-
 func (c *channel) nextFrame(now time.Time) (frame media.Frame, due time.Time, play bool) {
 	r := c.bidder
-	if r == nil || !r.granted {
+	if r == nil || !r.granted || r.moving {
 		return frame, due, false
 	}
+	if r.unsent != nil {
+		frame, r.unsent = *r.unsent, nil
+		return frame, due, true
+	}
+	r.bounced = time.Time{}
 	next, outcome := r.speech.Next(now)
 	switch {
 	case outcome == jitter.Finished:
@@ -247,36 +187,4 @@ func (c *channel) nextFrame(now time.Time) (frame media.Frame, due time.Time, pl
 	}
 	c.frame = append(c.frame[:0], next.Data...)
 	return media.Frame{Codec: transcode.Codec(next.Extra.codec), Data: c.frame, Weight: next.Weight, Cipher: next.Extra.cipher}, due, true
-}
-
-func (c *channel) floorNotice(n mcptt.Floor) {
-	r := c.bidder
-	if r == nil || n.Ref != r.ref {
-		return
-	}
-	switch n.Kind {
-	case mcptt.FloorGranted:
-		if !r.granted {
-			r.granted = true
-			r.speech.Start(time.Now())
-			c.talker = &r.echo.lineage
-			r.answer(lmr.Granted, "")
-			if r.length == 0 {
-				r.started, r.heard = time.Now(), time.Now() // its far end has been waiting for this
-			}
-		}
-	case mcptt.FloorQueued:
-		if r.answered == "" {
-			r.answer(lmr.Queued, "")
-		}
-	case mcptt.FloorDenied:
-		r.lost = "busy"
-	case mcptt.FloorRevoked:
-		r.lost = "preempted"
-	case mcptt.FloorIdle, mcptt.FloorTaken:
-		if r.granted {
-			r.lost = "floor_lost"
-		}
-	}
-	c.wake()
 }

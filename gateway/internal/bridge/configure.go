@@ -173,17 +173,33 @@ func (l *link) attach() error {
 }
 
 // canBecome reports whether the link can take on settings without being opened again.
-func (l *link) canBecome(settings Settings) bool { return reflect.DeepEqual(l.Link, settings.Link) }
+func (l *link) canBecome(settings Settings) bool {
+	_, retunes := l.retuning(settings)
+	return retunes || reflect.DeepEqual(l.Link, settings.Link)
+}
+
+// retuning is the command for a link whose own settings differ, but only in their talkgroups.
+func (l *link) retuning(settings Settings) (lmr.Retune, bool) {
+	if retuner, can := l.Link.(lmr.Retuner); can && !reflect.DeepEqual(l.Link, settings.Link) {
+		return retuner.RetuneTo(settings.Link)
+	}
+	return lmr.Retune{}, false
+}
 
 // become changes the settings of a link that stays open. A spurt that is under way ends on the talkgroup it began on.
 func (l *link) become(settings Settings) error {
 	if reflect.DeepEqual(l.Settings, settings) {
 		return nil
 	}
+	if retune, needed := l.retuning(settings); needed {
+		if err := l.radio.Send(retune); err != nil {
+			return LinkError{l.name, err}
+		}
+	}
 	l.mu.Lock()
 	l.Settings = settings
 	l.mapChannels()
-	for _, c := range slices.Collect(maps.Values(l.channels)) {
+	for _, c := range l.channels {
 		c.source.Condition(l.Inbound)
 		c.source.Listen(c)
 		c.wake()
@@ -217,9 +233,7 @@ func (c *channel) moveTo(talkgroup uint32) {
 			x.talk.Talkgroup = talkgroup
 		}
 	}
-	for _, party := range c.standing() { // these are other radios
-		c.announce(party)
-	}
+	c.announceStanding() // these are other radios
 }
 
 // unmap ends a channel. A radio that is talking on it goes on in whatever group its talkgroup now leads to.

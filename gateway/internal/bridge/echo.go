@@ -42,7 +42,7 @@ type lineage struct {
 type sent struct {
 	link       *link
 	channel    *channel
-	group      string // of its call, which need not be its channel's
+	groups     []string // of its call, and those that reach its channel
 	unit       uint32
 	spurt      uint64
 	refused    bool
@@ -76,9 +76,12 @@ func (b *Bridge) lineageOf(source mcptt.Leg) (_ *lineage, fromRadio bool) {
 	return &lineage{}, true
 }
 
-// leadsBack reports whether what is heard on a channel goes to the call that the transmission was in.
+// groups are the channel's own, and the temporary ones that reach it.
+func (c *channel) groups() []string { return append([]string{c.leg.Group}, c.regroups...) }
+
+// leadsBack reports whether what is heard on a channel could be sent out again where this transmission was.
 func (s *sent) leadsBack(c *channel) bool {
-	return s.channel == c || s.group == c.leg.Group || s.channel.leg.Group == c.leg.Group || c.regroups[s.group]
+	return slices.ContainsFunc(s.groups, func(group string) bool { return group == c.leg.Group || slices.Contains(c.regroups, group) })
 }
 
 func (e *echoes) keyed(s *sent) {

@@ -22,6 +22,7 @@ const (
 type notices struct {
 	own       map[string]bool        // users whose emergency came from this channel
 	told      map[string]mcptt.Party // the standing emergencies, by user
+	perils    map[string]mcptt.Party // the standing imminent perils, by user
 	alerts    map[string]alert       // the standing alerts, by user
 	awaiting  *transmission          // a tone that speech may yet make needless
 	reminding bool
@@ -83,23 +84,45 @@ func (c *channel) acknowledge(unit uint32) {
 // which an alarm sent by a donor radio cannot.
 func (c *channel) signalAlarm(from mcptt.Party, cancelled bool) {
 	l := c.link
-	var commands []lmr.Message
 	if l.traits.Alarm {
-		commands = append(commands, lmr.Alarm{Unit: l.senderOf(from), Talkgroup: c.talkgroup, Cancelled: cancelled})
+		l.signal(lmr.Alarm{Unit: l.senderOf(from), Talkgroup: c.talkgroup, Cancelled: cancelled})
 	}
-	if l.traits.Text {
-		text := "EMERGENCY: " + from.Alias
-		if cancelled {
-			text = "Emergency cancelled: " + from.Alias
-		} else if from.Location != nil {
-			text += fmt.Sprintf(" at %.5f, %.5f", from.Location.Latitude, from.Location.Longitude)
+	if cancelled {
+		c.text(from, "Emergency cancelled: "+from.Alias)
+	} else {
+		c.text(from, "EMERGENCY: "+whoAndWhere(from))
+	}
+}
+
+func whoAndWhere(user mcptt.Party) string {
+	if user.Location == nil {
+		return user.Alias
+	}
+	return fmt.Sprintf("%s at %.5f, %.5f", user.Alias, user.Location.Latitude, user.Location.Longitude)
+}
+
+// text tells the channel's radios, if the link has texts.
+func (c *channel) text(from mcptt.Party, text string) {
+	if l := c.link; l.traits.Text {
+		l.signal(lmr.Text{Envelope: lmr.Envelope{From: l.senderOf(from), To: c.talkgroup, ToGroup: true}, Text: text})
+	}
+}
+
+// signal sends a notice of the gateway's own, and remembers it in case it comes back.
+func (l *link) signal(command lmr.Message) {
+	l.bridge.signals.sent(l, command)
+	l.later(l.sending(command))
+}
+
+// standingIn lists by ID whose emergency or peril a notice leaves standing.
+func standingIn(n mcptt.Emergency) map[string]mcptt.Party {
+	standing := map[string]mcptt.Party{}
+	for _, initiator := range n.Initiators {
+		if n.Active {
+			standing[initiator.ID] = initiator
 		}
-		commands = append(commands, lmr.Text{Envelope: lmr.Envelope{From: l.senderOf(from), To: c.talkgroup, ToGroup: true}, Text: text})
 	}
-	for _, command := range commands {
-		l.bridge.signals.sent(l, command)
-		l.later(l.sending(command))
-	}
+	return standing
 }
 
 func (c *channel) emergencyNotice(n mcptt.Emergency) {
@@ -108,25 +131,28 @@ func (c *channel) emergencyNotice(n mcptt.Emergency) {
 		return // the speech of a private call carries its flag
 	}
 	before := c.told
-	c.told = map[string]mcptt.Party{}
-	if n.Active {
-		for _, initiator := range n.Initiators {
-			c.told[initiator.ID] = initiator
-		}
-	}
+	c.told = standingIn(n)
 	for id := range before {
 		if _, stands := c.told[id]; !stands {
 			delete(c.own, id)
 		}
 	}
-	switch _, known := before[n.By.ID]; {
+	for _, id := range n.Own {
+		c.own[id] = true
+	}
+	switch {
+	case n.Detached:
 	case !n.Active:
 		c.allClear(n.Initiators...)
-		c.sound(l.EmergencyTones, &media.CancelTone, n.By, false)
-	case known || c.own[n.By.ID]:
+		c.sound(l.EmergencyTones, &media.CancelTone, n.By, mcptt.ClassRoutine)
 	default:
-		if x := c.announce(n.By); x != nil && l.traits.Emergency {
-			x.notBefore, c.awaiting = x.notBefore.Add(speechWait), x
+		for _, initiator := range n.Initiators { // a patch can bring several at once
+			if _, known := before[initiator.ID]; known || c.own[initiator.ID] {
+				continue
+			}
+			if x := c.announce(initiator); x != nil && l.traits.Emergency {
+				x.notBefore, c.awaiting = x.notBefore.Add(speechWait), x
+			}
 		}
 	}
 }
@@ -134,7 +160,7 @@ func (c *channel) emergencyNotice(n mcptt.Emergency) {
 // announce tells the radios of an emergency or an alert, and returns its tone if it has one.
 func (c *channel) announce(from mcptt.Party) *transmission {
 	c.signalAlarm(from, false)
-	return c.sound(c.link.EmergencyTones, &media.EmergencyTone, from, true)
+	return c.sound(c.link.EmergencyTones, &media.EmergencyTone, from, mcptt.ClassEmergency)
 }
 
 // allClear lets a tone that was waiting for speech go, since the radios are to hear of an emergency however soon it
@@ -163,18 +189,22 @@ func (c *channel) speechCarries(talk lmr.Talk) {
 func (c *channel) alertNotice(n mcptt.Alert) {
 	l := c.link
 	switch {
-	case !n.Active && (n.Receipt || n.WithCall):
+	case n.Zone != "":
+		l.zoneNotice(n)
+	case !n.Active && (n.Receipt || n.WithCall || n.Detached):
 		delete(c.alerts, n.From.ID)
 	case n.Receipt:
 		if !n.WithCall {
 			c.acknowledge(l.unitOf(n.From))
 		}
-		c.sound(l.AcknowledgeTone, &media.AcknowledgeTone, mcptt.Party{}, false)
+		c.sound(l.AcknowledgeTone, &media.AcknowledgeTone, mcptt.Party{}, mcptt.ClassRoutine)
 	case n.WithCall:
+	case n.Own:
+		c.alerts[n.From.ID] = alert{sounded: c.alerts[n.From.ID].sounded, own: true}
 	case !n.Active:
 		delete(c.alerts, n.From.ID)
 		c.allClear(n.From)
-		c.sound(l.EmergencyTones && len(c.told) == 0, &media.CancelTone, n.CancelledBy, false)
+		c.sound(l.EmergencyTones && len(c.told) == 0, &media.CancelTone, n.CancelledBy, mcptt.ClassRoutine)
 	case time.Since(c.alerts[n.From.ID].sounded) >= alertRepeat:
 		c.alerts[n.From.ID] = alert{from: n.From, sounded: time.Now()}
 		c.announce(n.From)
@@ -182,17 +212,19 @@ func (c *channel) alertNotice(n mcptt.Alert) {
 }
 
 // sound queues a tone under a user's ID, if it is wanted.
-func (c *channel) sound(wanted bool, tone *media.Tone, from mcptt.Party, emergency bool) *transmission {
+func (c *channel) sound(wanted bool, tone *media.Tone, from mcptt.Party, class mcptt.Class) *transmission {
 	if !wanted {
 		return nil
 	}
-	now := time.Now()
-	x := c.queue(c.talkOf(from, mapping.OrdinaryPriority, emergency), &jitter.Estimate{}, now)
+	now, emergency := time.Now(), class == mcptt.ClassEmergency
+	priority := priorityOf(&mcptt.Route{Class: class, Priority: mapping.OrdinaryPriority})
+	x := c.queue(c.talkOf(from, priority, emergency), class, &jitter.Estimate{})
 	for _, frame := range c.link.bridge.tones.frames(tone, c.link.traits.Codec) {
 		x.speech.Put(now, jitter.Frame[lmr.Cipher]{Data: frame, Weight: jitter.Essential})
 	}
 	x.speech.End()
 	x.begun, x.tone, x.urgent = true, true, emergency
 	x.locate(from)
+	c.link.wakeRivals()
 	return x
 }

@@ -73,6 +73,20 @@ func (l *link) talkEnded(end lmr.TalkEnd) {
 		l.bridge.monitor.Clear(l.name, monitor.StuckCarrier)
 	}
 	r.channel.finish(r)
+	for _, errand := range r.afterwards {
+		l.routinely(errand)
+	}
+}
+
+// whenListening queues an errand for one radio, and holds it back while that radio transmits and could not hear it.
+func (l *link) whenListening(radio uint32, errand func()) {
+	for _, r := range l.hearing {
+		if r.talk.Talker == radio && len(r.afterwards) < mostWaiting {
+			r.afterwards = append(r.afterwards, errand)
+			return
+		}
+	}
+	l.routinely(errand)
 }
 
 // busy reports whether a radio is talking whom a half-duplex transmitter would cut off.

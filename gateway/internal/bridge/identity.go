@@ -2,6 +2,9 @@ package bridge
 
 import (
 	"cmp"
+	"slices"
+
+	"go.uber.org/zap"
 
 	"crosspatch/lmr"
 	"crosspatch/mcptt"
@@ -74,4 +77,25 @@ func (l *link) located(position lmr.Location) {
 	}
 	user, _ := l.identify(lmr.Talk{Talker: position.Unit, Emergency: true})
 	l.routinely(l.telling(mcptt.Locate{Endpoint: l.endpoint, As: user, Location: mcptt.Location{Latitude: position.Latitude, Longitude: position.Longitude}}))
+}
+
+// affiliated tells the core which talkgroup a radio listens to. One that the gateway does not name is not listed.
+func (l *link) affiliated(a lmr.Affiliation) {
+	l.log.Debug("affiliation", zap.Uint32("unit", a.Unit), zap.Uint32("talkgroup", a.Talkgroup), zap.Bool("joined", a.Joined))
+	user, admitted := l.identify(lmr.Talk{Talker: a.Unit})
+	for _, c := range l.channels {
+		here := c.call == nil && c.talkgroup == a.Talkgroup
+		if here && a.Joined && l.traits.Concurrent {
+			c.remindNewcomers()
+		}
+		// A P25 radio has one talkgroup, so to join one is to leave any other. A TETRA radio can scan several.
+		elsewhere := c.call == nil && !here && a.Joined && l.traits.System == lmr.P25 && !l.maps(a.Talkgroup)
+		if (here || elsewhere) && admitted && user.ID != l.User.ID {
+			l.routinely(l.telling(mcptt.Tune{Endpoint: l.endpoint, As: user, Group: c.leg.Group, Left: elsewhere || !a.Joined}))
+		}
+	}
+}
+
+func (l *link) maps(talkgroup uint32) bool {
+	return slices.Contains(l.Talkgroups.Talkgroups(), talkgroup)
 }

@@ -102,17 +102,6 @@ func (c *channel) accepted() {
 	}
 }
 
-// released also lets a spurt whose request crossed the end of a group's call ask again.
-func (c *channel) released(n mcptt.Released) {
-	if c.call != nil {
-		c.call.released = n.Reason
-	}
-	if r := c.bidder; r != nil {
-		r.restated = true
-	}
-	c.wake()
-}
-
 // windUp ends an individual call that is over, and otherwise returns when to look again.
 func (c *channel) windUp(now time.Time) (next time.Time) {
 	l, call := c.link, c.call

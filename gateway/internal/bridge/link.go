@@ -139,10 +139,7 @@ func (l *link) Receive(message lmr.Message) {
 	case lmr.Text, lmr.Status, lmr.Control, lmr.Delivery:
 		l.messageHeard(now, m)
 	case lmr.Affiliation:
-		l.log.Debug("affiliation", zap.Uint32("unit", m.Unit), zap.Uint32("talkgroup", m.Talkgroup), zap.Bool("joined", m.Joined))
-		if c := l.channelOf(m.Talkgroup); c != nil && m.Joined && l.traits.Concurrent {
-			c.remindNewcomers()
-		}
+		l.affiliated(m)
 	case lmr.Health:
 		if m.Up && !l.up {
 			l.announceStanding()
@@ -189,6 +186,12 @@ func (l *link) deliver(notice mcptt.Notice) {
 		on(n.Group, func(c *channel) { c.emergencyNotice(n) })
 	case mcptt.Alert:
 		on(n.Group, func(c *channel) { c.alertNotice(n) })
+	case mcptt.Peril:
+		on(n.Group, func(c *channel) { c.perilNotice(n) })
+	case mcptt.Regrouped:
+		on(n.Via, func(c *channel) { c.regrouped(n) })
+	case mcptt.Advice:
+		on(n.Group, func(c *channel) { c.advised(n) })
 	case mcptt.Invite:
 		l.invited(n)
 	case mcptt.Message:

@@ -42,7 +42,7 @@ func (l *link) sendMessage(m mcptt.Message) {
 	if command == nil && m.ToGroup {
 		return
 	}
-	l.routinely(func() {
+	errand := func() {
 		err := errors.New("its link cannot carry that")
 		if command != nil {
 			l.bridge.signals.sent(l, command)
@@ -51,7 +51,15 @@ func (l *link) sendMessage(m mcptt.Message) {
 		if err != nil {
 			l.report(sent, mcptt.DeliveryFailed, err.Error())()
 		}
-	})
+	}
+	if _, order := command.(lmr.Control); order {
+		l.whenListening(envelope.To, errand)
+		return
+	}
+	if command == nil {
+		l.discard("not_carried")
+	}
+	l.routinely(errand)
 }
 
 func (l *link) commandFor(m mcptt.Message, envelope lmr.Envelope) lmr.Message {

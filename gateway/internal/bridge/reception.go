@@ -6,6 +6,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"crosspatch/gateway/internal/media"
 	"crosspatch/gateway/internal/monitor"
 	"crosspatch/lmr"
 	"crosspatch/mcptt"
@@ -41,11 +42,17 @@ type reception struct {
 	dropping bool // what is still to come of it goes nowhere
 	stuck    bool
 	echo     echoCheck
+	// afterwards are errands for when its radio can hear again.
+	afterwards []func()
 
 	// Its dealings with the core.
 	ref      uint64
 	bidding  bool
 	granted  bool
+	moving   bool // it was granted, and its speech is held until it is again, in another call
+	revoked  bool
+	unsent   *media.Frame // one that found no route
+	bounced  time.Time    // when that first happened
 	restated bool
 	declared bool        // its emergency is known to the core
 	answered lmr.Verdict // what its far end has been told

@@ -18,9 +18,16 @@ const reminderDelay = time.Second
 // failed, so there is no telling what they missed.
 func (l *link) announceStanding() {
 	for _, c := range l.channels {
-		for _, party := range c.standing() {
-			c.announce(party)
-		}
+		c.announceStanding()
+	}
+}
+
+func (c *channel) announceStanding() {
+	for _, party := range c.standing() {
+		c.announce(party)
+	}
+	for _, id := range slices.Sorted(maps.Keys(c.perils)) {
+		c.announcePeril(c.perils[id])
 	}
 }
 

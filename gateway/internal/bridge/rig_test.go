@@ -97,20 +97,22 @@ func (l *listener) heard(want ...string) []*spurt {
 // radio is a link and its far end.
 type radio struct {
 	listener
-	traits   lmr.Traits
-	gateway  lmr.Receiver
-	onAir    *spurt
-	commands []lmr.Message
+	traits         lmr.Traits
+	gateway        lmr.Receiver
+	onAir          map[uint32]*spurt
+	opened, closed int
+	commands       []lmr.Message
 	// react sees each command, and each frame as an lmr.Frame, after the radio has.
 	react func(any)
 }
 
 func (r *radio) Validate() []lmr.SettingError { return nil }
 func (r *radio) Traits() lmr.Traits           { return r.traits }
-func (r *radio) Close() error                 { return nil }
+func (r *radio) Close() error                 { r.closed++; return nil }
 
 func (r *radio) Open(gateway lmr.Receiver) (lmr.Link, error) {
 	r.gateway = gateway
+	r.opened++
 	gateway.Receive(lmr.Health{Up: true})
 	return r, nil
 }
@@ -119,12 +121,12 @@ func (r *radio) Send(message lmr.Message) error {
 	r.mu.Lock()
 	switch m := message.(type) {
 	case lmr.TalkStart:
-		r.onAir = &spurt{talk: m.Talk, start: time.Now()}
-		r.spurts = append(r.spurts, r.onAir)
+		r.onAir[m.Talkgroup] = &spurt{talk: m.Talk, start: time.Now()}
+		r.spurts = append(r.spurts, r.onAir[m.Talkgroup])
 	case lmr.TalkUpdate:
-		r.onAir.talk = m.Talk
+		r.onAir[m.Talkgroup].talk = m.Talk
 	case lmr.TalkEnd:
-		r.onAir.end = time.Now()
+		r.onAir[m.Talkgroup].end = time.Now()
 	default:
 		r.commands = append(r.commands, message)
 	}
@@ -135,7 +137,7 @@ func (r *radio) Send(message lmr.Message) error {
 
 func (r *radio) SendFrame(f lmr.Frame) error {
 	r.mu.Lock()
-	r.onAir.frames = append(r.onAir.frames, slices.Clone(f.Data))
+	r.onAir[f.Talkgroup].frames = append(r.onAir[f.Talkgroup].frames, slices.Clone(f.Data))
 	r.mu.Unlock()
 	f.Data = slices.Clone(f.Data)
 	r.react(f)
@@ -181,6 +183,7 @@ type phone struct {
 	rig         *rig
 	id          mcptt.EndpointID
 	answerAfter time.Duration
+	group       string // that it talks on
 	leg         mcptt.Leg
 	source      *media.Source
 	granted     bool
@@ -245,9 +248,9 @@ func (p *phone) state() (mcptt.Leg, *media.Source, bool) {
 
 // talk speaks for as long as it has the floor, which it waits a second for, and returns how many frames that was.
 func (p *phone) talk(mark byte, frames int) (spoken int) {
-	if leg, _, _ := p.state(); leg.Group == "" {
+	if leg, _, _ := p.state(); leg.Group != p.group && !mcptt.IsPrivate(leg.Group) {
 		p.mu.Lock()
-		p.enter(mcptt.Leg{Endpoint: p.id, Group: group, Session: time.Now().String()})
+		p.enter(mcptt.Leg{Endpoint: p.id, Group: p.group, Session: time.Now().String()})
 		leg = p.leg
 		p.mu.Unlock()
 		p.rig.must(mcptt.Join{Leg: leg, Queueing: true})
@@ -280,33 +283,39 @@ func noticesOf[N mcptt.Notice](p *phone) (found []N) {
 }
 
 type rig struct {
-	t       *testing.T
-	monitor *monitor.Monitor
-	engine  *engine.Engine
-	plane   *media.Plane
-	bridge  *Bridge
-	alice   *phone
+	t          *testing.T
+	monitor    *monitor.Monitor
+	engine     *engine.Engine
+	plane      *media.Plane
+	bridge     *Bridge
+	alice      *phone
+	identities *mapping.Identities
+	links      []Settings
 }
 
 // run gives a test a gateway with one phone, alice, who has every right and is unit 1001 to P25.
-func run(t *testing.T, test func(*testing.T, *rig)) {
+func run(t *testing.T, test func(*testing.T, *rig)) { runIn(t, func(*mcptt.Directory) {}, test) }
+
+// runIn lets the directory be changed first. Its groups are fire and ems, and alice is in the first.
+func runIn(t *testing.T, change func(*mcptt.Directory), test func(*testing.T, *rig)) {
 	synctest.Test(t, func(t *testing.T) {
 		alice := mcptt.User{
 			ID: "alice", Alias: "Alice", Priority: mapping.OrdinaryPriority, Groups: []string{group}, AutoAffiliate: []string{group},
-			Rights: mcptt.Rights{EmergencyCall: true, EmergencyAlert: true, CancelOthers: true, PrivateCall: true, ControlRadios: true},
+			Rights: mcptt.Rights{
+				EmergencyCall: true, EmergencyAlert: true, ImminentPeril: true, CancelOthers: true, PrivateCall: true, ControlRadios: true, Regroup: true, Broadcast: true,
+			},
 		}
 		g := mcptt.NewGroup(group)
 		g.Timers.StopTalking = time.Hour
-		r := &rig{t: t, monitor: monitor.New(zap.NewNop()), engine: engine.New(mcptt.NewCore(mcptt.Directory{Users: []mcptt.User{alice}, Groups: []mcptt.Group{g, mcptt.NewGroup("ems")}, Service: mcptt.NewService()}))}
-		r.alice = &phone{listener: listener{t: t}, rig: r, id: "alice"}
-		r.plane = media.NewPlane(map[string]media.Settings{group: {}, "ems": {}}, r.engine.Offer, r.monitor)
-		identities := mapping.NewIdentities("example.org")
+		directory := mcptt.Directory{Users: []mcptt.User{alice}, Groups: []mcptt.Group{g, mcptt.NewGroup("ems")}, Service: mcptt.NewService()}
+		change(&directory)
+		r := &rig{t: t, monitor: monitor.New(zap.NewNop()), engine: engine.New(mcptt.NewCore(directory)), identities: mapping.NewIdentities("example.org")}
+		r.alice = &phone{listener: listener{t: t}, rig: r, id: "alice", group: group}
+		r.plane = media.NewPlane(nil, r.engine.Offer, r.monitor)
 		for id, user := range map[uint32]mcptt.User{1001: alice, 5: {ID: "engine", Alias: "Engine 5"}, 9: {ID: "medic", Alias: "Medic 9", Groups: []string{"ems"}}} {
-			if err := identities.Add(lmr.P25, mapping.Range{First: id, Last: id}, user); err != nil {
-				t.Fatal(err)
-			}
+			r.name(id, user)
 		}
-		r.bridge = New(r.engine.Submit, r.plane, identities, r.monitor)
+		r.bridge = New(r.engine.Submit, r.plane, r.identities, r.monitor)
 		defer r.plane.Close()
 		defer r.bridge.Wait()
 		defer r.engine.Close()
@@ -315,8 +324,23 @@ func run(t *testing.T, test func(*testing.T, *rig)) {
 	})
 }
 
+func (r *rig) name(id uint32, user mcptt.User) {
+	if err := r.identities.Add(lmr.P25, mapping.Range{First: id, Last: id}, user); err != nil {
+		r.t.Fatal(err)
+	}
+}
+
 func (r *rig) link(name string, traits lmr.Traits, shape func(*Settings)) *radio {
-	far := &radio{listener: listener{t: r.t}, traits: traits, react: func(any) {}}
+	far, settings := r.plan(name, traits, shape)
+	if err := r.bridge.Open(settings); err != nil {
+		r.t.Fatal(err)
+	}
+	r.links = append(r.links, settings)
+	return far
+}
+
+func (r *rig) plan(name string, traits lmr.Traits, shape func(*Settings)) (*radio, Settings) {
+	far := &radio{listener: listener{t: r.t}, traits: traits, onAir: map[uint32]*spurt{}, react: func(any) {}}
 	settings := Settings{
 		Name: name, Link: far, User: mcptt.User{ID: name, Alias: name}, Talkgroups: &mapping.Talkgroups{}, Priorities: mapping.DefaultPriorities(traits.System),
 		UnknownRadios: Allow, HoldWhenBusy: true, CarrierTimeout: time.Minute, TransmitTimeout: 3 * time.Minute, EmergencyTones: true,
@@ -325,13 +349,10 @@ func (r *rig) link(name string, traits lmr.Traits, shape func(*Settings)) *radio
 	if shape != nil {
 		shape(&settings)
 	}
-	if err := r.bridge.Open(settings); err != nil {
-		r.t.Fatal(err)
-	}
-	return far
+	return far, settings
 }
 
-func (r *rig) start() {
+func (r *rig) start(first ...mcptt.Event) {
 	r.engine.Start(func(action mcptt.Action) {
 		r.plane.Observe(action)
 		if action.To != "" && !r.bridge.Deliver(action) {
@@ -339,6 +360,9 @@ func (r *rig) start() {
 		}
 		r.monitor.Observe(action)
 	})
+	for _, event := range first {
+		r.must(event)
+	}
 	if err := r.bridge.Start(); err != nil {
 		r.t.Fatal(err)
 	}

@@ -22,7 +22,7 @@ func (t *codedTones) prepare(codec lmr.Codec) error {
 		return err
 	}
 	defer encoder.Close()
-	for _, tone := range []*media.Tone{&media.EmergencyTone, &media.CancelTone, &media.AcknowledgeTone} {
+	for _, tone := range []*media.Tone{&media.EmergencyTone, &media.PerilTone, &media.CancelTone, &media.AcknowledgeTone} {
 		if t.frames(tone, codec) != nil {
 			continue
 		}

@@ -7,6 +7,7 @@ import (
 
 	"crosspatch/gateway/internal/media"
 	"crosspatch/lmr"
+	"crosspatch/mapping"
 	"crosspatch/mcptt"
 	"crosspatch/transcode"
 	"crosspatch/transcode/jitter"
@@ -24,6 +25,8 @@ type transmission struct {
 	begun             bool            // its speech has started to come
 	tone              bool
 	urgent            bool // the emergency is its talker's own, not just its group's
+	class             mcptt.Class
+	broadcast         bool
 	restated          bool
 	abandoned         bool
 
@@ -40,15 +43,47 @@ type transmission struct {
 	fillAt  time.Time
 }
 
-// rank puts a user in emergency first, and then the others of that user's group.
-func (x *transmission) rank() int {
+// rank orders what waits for a transmitter, or for one of a link's channels.
+type rank int
+
+const (
+	rankRoutine rank = iota
+	rankBroadcast
+	rankPeril
+	rankEmergency // of anyone on a group that has one
+	rankUrgent    // of the user who is in emergency
+	rankSystem
+)
+
+func (x *transmission) rank() rank {
 	switch {
+	case x.class == mcptt.ClassSystem:
+		return rankSystem
 	case x.urgent:
-		return 2
+		return rankUrgent
 	case x.talk.Emergency:
-		return 1
+		return rankEmergency
+	case x.class == mcptt.ClassPeril:
+		return rankPeril
+	case x.broadcast:
+		return rankBroadcast
 	}
-	return 0
+	return rankRoutine
+}
+
+// follow takes on what a route says of its speech. A transmission never falls in rank.
+func (x *transmission) follow(route *mcptt.Route) {
+	x.group, x.spurt = route.Group, route.Spurt
+	x.class, x.broadcast, x.urgent = max(x.class, route.Class), x.broadcast || route.Broadcast, x.urgent || route.Urgent
+	x.locate(route.Talker)
+}
+
+// priorityOf raises what is urgent but no emergency, since radios have no other sign for it.
+func priorityOf(route *mcptt.Route) uint8 {
+	if route.Class == mcptt.ClassPeril || route.Class == mcptt.ClassSystem {
+		return max(route.Priority, mapping.RaisedPriority)
+	}
+	return route.Priority
 }
 
 func (x *transmission) clear(now time.Time) {
@@ -86,18 +121,18 @@ func (c *channel) Begin(route *mcptt.Route, encrypted bool) media.Stream {
 	lineage, fromRadio := c.link.bridge.lineageOf(route.Source)
 	c.link.mu.Lock()
 	defer c.link.mu.Unlock()
-	talk := c.talkOf(route.Talker, route.Priority, route.Emergency)
+	talk := c.talkOf(route.Talker, priorityOf(route), route.Emergency)
 	talk.Encrypted = encrypted
 	c.speechCarries(talk)
 	x := c.early
 	if x != nil && x.spurt == route.Spurt && !x.abandoned {
 		c.early = nil
 	} else {
-		x = c.queue(talk, &c.transmitter.jitter, time.Now())
+		x = c.queue(talk, route.Class, &c.transmitter.jitter)
 	}
-	x.lineage, x.spurt, x.vetoable, x.begun = lineage, route.Spurt, !fromRadio, true
-	x.group, x.urgent = route.Group, route.Urgent
-	x.locate(route.Talker)
+	x.lineage, x.vetoable, x.begun = lineage, !fromRadio, true
+	x.follow(route)
+	c.link.wakeRivals()
 	return x
 }
 
@@ -106,10 +141,10 @@ func (c *channel) talkOf(talker mcptt.Party, priority uint8, emergency bool) lmr
 	return lmr.Talk{Talkgroup: c.talkgroup, Talker: l.unitOf(talker), Alias: talker.Alias, Priority: l.Priorities.FromMCPTT(priority), Emergency: emergency}
 }
 
-func (c *channel) queue(talk lmr.Talk, estimate *jitter.Estimate, notBefore time.Time) *transmission {
-	t := c.transmitter
+func (c *channel) queue(talk lmr.Talk, class mcptt.Class, estimate *jitter.Estimate) *transmission {
+	t, now := c.transmitter, time.Now()
 	x := &transmission{
-		channel: c, group: c.leg.Group, talk: talk, lineage: &lineage{}, queued: notBefore, notBefore: notBefore,
+		channel: c, group: c.leg.Group, talk: talk, lineage: &lineage{}, class: class, queued: now, notBefore: now,
 		speech: jitter.NewPlayout[lmr.Cipher](estimate, c.link.traits.Codec.FrameDuration(), longestHold),
 	}
 	switch {
@@ -117,7 +152,7 @@ func (c *channel) queue(talk lmr.Talk, estimate *jitter.Estimate, notBefore time
 		x.abandoned = true
 	case c.link.muted.Transmit:
 		x.abandon("muted")
-	case len(t.waiting) >= mostWaiting*(1+x.rank()):
+	case len(t.waiting) >= mostWaiting*int(1+x.rank()):
 		x.abandon("transmitter_busy")
 	default:
 		t.waiting = append(t.waiting, x)
@@ -131,7 +166,7 @@ func (x *transmission) Update(route *mcptt.Route) {
 	c := x.channel
 	c.link.mu.Lock()
 	defer c.link.mu.Unlock()
-	talk := c.talkOf(route.Talker, route.Priority, route.Emergency)
+	talk := c.talkOf(route.Talker, priorityOf(route), route.Emergency)
 	talk.Talkgroup = x.talk.Talkgroup
 	// Speech that somebody else's emergency is about to cut off must not show as an emergency of its own talker.
 	talk.Emergency = talk.Emergency && (x.talk.Emergency || route.Urgent)
@@ -139,8 +174,8 @@ func (x *transmission) Update(route *mcptt.Route) {
 		x.talk, x.restated = talk, true
 		c.speechCarries(talk)
 	}
-	x.urgent = x.urgent || route.Urgent
-	x.locate(route.Talker)
+	x.vetoable = x.vetoable && x.spurt == route.Spurt // a refusal of two talkers is not held against one
+	x.follow(route)
 	c.transmitter.wake()
 }
 
@@ -170,7 +205,7 @@ func (x *transmission) End() {
 func (x *transmission) Cut() {
 	x.channel.link.mu.Lock()
 	defer x.channel.link.mu.Unlock()
-	if x.speech.End(); !x.talk.Emergency && !x.abandoned {
+	if x.speech.End(); x.rank() < rankPeril && !x.abandoned {
 		x.abandon("preempted")
 	}
 	x.channel.transmitter.wake()

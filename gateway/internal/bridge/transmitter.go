@@ -80,7 +80,7 @@ func (t *transmitter) step(now time.Time, silence []byte) (_ lmr.Message, _ lmr.
 	first, next := t.first(now)
 	x := t.current
 	switch {
-	case x == nil && (first == nil || t.mustListen()):
+	case x == nil && (first == nil || t.mustListen() || !t.findsChannel(now, first)):
 		return nil, lmr.Frame{}, next
 	case x == nil:
 		return t.key(now, first), lmr.Frame{}, next
@@ -94,7 +94,7 @@ func (t *transmitter) step(now time.Time, silence []byte) (_ lmr.Message, _ lmr.
 			"the transmitter was keyed for "+t.link.TransmitTimeout.String()+" and has been cut off", zap.String("group", x.channel.leg.Group))
 		x.abandoned = true
 		return t.unkey(now), lmr.Frame{}, next
-	case x.givesWayTo(first, now):
+	case x.givesWayTo(first, now) || t.owesChannel(now):
 		t.waiting = slices.Insert(t.waiting, 0, x) // it goes on afterwards, from where it was
 		return t.unkey(now), lmr.Frame{}, next
 	case x.restated:
@@ -143,7 +143,7 @@ func (x *transmission) givesWayTo(other *transmission, now time.Time) bool {
 }
 
 func (x *transmission) shelfLife() time.Duration {
-	if x.rank() > 0 {
+	if x.rank() >= rankPeril {
 		return emergencyStaleAfter
 	}
 	return staleAfter
@@ -177,7 +177,7 @@ func (t *transmitter) key(now time.Time, x *transmission) lmr.Message {
 		x.clear(now)
 	}
 	x.sent = &sent{
-		link: t.link, channel: x.channel, group: x.group, unit: x.talk.Talker, spurt: x.spurt, lineage: x.lineage, start: now,
+		link: t.link, channel: x.channel, groups: append(x.channel.groups(), x.group), unit: x.talk.Talker, spurt: x.spurt, lineage: x.lineage, start: now,
 		emergency: x.talk.Emergency, urgent: x.urgent, tone: x.tone,
 	}
 	t.link.bridge.echoes.keyed(x.sent)
@@ -187,6 +187,9 @@ func (t *transmitter) key(now time.Time, x *transmission) lmr.Message {
 func (t *transmitter) unkey(now time.Time) lmr.Message {
 	x := t.current
 	t.current, t.since = nil, now
+	if t.link.traits.Concurrent {
+		t.link.wakeTransmitters()
+	}
 	t.link.bridge.echoes.change(x.sent, func(s *sent) { s.end = now })
 	return lmr.TalkEnd{Talkgroup: x.talk.Talkgroup}
 }
@@ -252,22 +255,6 @@ func (t *transmitter) commandLocked(message lmr.Message, frame lmr.Frame) {
 		t.onAir = nil
 		m.Unkeyed(l.name)
 		l.log.Debug("unkeyed", zap.Uint32("talkgroup", message.Talkgroup))
-	}
-}
-
-func (l *link) dropTransmitter(t *transmitter) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if x := t.current; x != nil {
-		l.bridge.echoes.change(x.sent, func(s *sent) { s.end = time.Now() })
-	}
-	l.transmitters = slices.DeleteFunc(l.transmitters, func(other *transmitter) bool { return other == t })
-	l.wakeTransmitters()
-}
-
-func (l *link) wakeTransmitters() {
-	for _, t := range l.transmitters {
-		t.wake()
 	}
 }
 

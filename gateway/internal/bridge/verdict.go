@@ -23,7 +23,7 @@ func (c *channel) asked(n mcptt.Ask) {
 	if n.Spurt == 0 {
 		return
 	}
-	x := c.queue(c.talkOf(n.Talker, n.Priority, n.Emergency), &c.transmitter.jitter, time.Now())
+	x := c.queue(c.talkOf(n.Talker, n.Priority, n.Emergency), mcptt.ClassRoutine, &c.transmitter.jitter)
 	x.spurt, x.asking, x.vetoable, c.early = n.Spurt, true, true, x
 	if !c.link.up || x.abandoned {
 		x.abandoned = true

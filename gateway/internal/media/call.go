@@ -16,6 +16,7 @@ type call struct {
 	replan atomic.Bool // a listener wants another variant
 
 	mu        sync.Mutex
+	begun     int
 	followed  *mcptt.Route
 	spurts    []*spurt // of the talkers whose voice has begun, the overriding one first
 	listeners map[mcptt.Leg]listener
@@ -24,6 +25,7 @@ type call struct {
 
 // listener is a leg's stream, and what feeds it.
 type listener struct {
+	sink      Sink
 	stream    Stream
 	hears     [2]*spurt // the second is nil unless two are mixed
 	mixed     bool
@@ -136,9 +138,9 @@ func (c *call) seat(leg mcptt.Leg, sink Sink, hears [2]*spurt, before map[mcptt.
 		return
 	}
 	untouched := s.passesUntouched(variant)
-	l := listener{hears: hears, mixed: hears[1] != nil, encrypted: s.encrypted && untouched}
+	l := listener{sink: sink, hears: hears, mixed: hears[1] != nil, encrypted: s.encrypted && untouched}
 	old, had := before[leg]
-	if delete(before, leg); had && old.goesOn(hears[:]) && old.encrypted == l.encrypted {
+	if delete(before, leg); had && old.sink == sink && old.goesOn(hears[:]) && old.encrypted == l.encrypted {
 		// Going back to the one talker's own frames would lose what the mixer still holds.
 		l.stream, l.mixed = old.stream, l.mixed || (old.mixed && len(c.spurts) == 1)
 		l.stream.Update(s.route)

@@ -1,6 +1,8 @@
 package media
 
 import (
+	"cmp"
+	"slices"
 	"time"
 
 	"crosspatch/transcode"
@@ -31,10 +33,9 @@ type mixer struct {
 // mix adds a listener of every talker.
 func (c *call) mix(stream Stream, variant Variant) {
 	if c.mixer == nil {
-		c.mixer = &mixer{leader: c.spurts[0], led: time.Now()}
-		if last := c.spurts[len(c.spurts)-1]; last.began.Before(c.mixer.leader.began) {
-			c.mixer.leader = last
-		}
+		// The newcomer is the one to wait for its cushion.
+		first := slices.MinFunc(c.spurts, func(a, b *spurt) int { return cmp.Compare(a.serial, b.serial) })
+		c.mixer = &mixer{leader: first, led: time.Now()}
 	}
 	for _, s := range c.spurts {
 		if err := s.openDecoder(); err != nil {

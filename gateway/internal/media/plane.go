@@ -32,7 +32,7 @@ type Variant struct {
 	Ciphertext bool
 }
 
-// Sink is a listener. It is called with the call's lock held, so it must not block. A trunk's leg can be in several
+// Sink is a listener, and must be comparable. It is called with the call's lock held, so it must not block. A trunk's leg can be in several
 // calls at once, each with a lock of its own.
 type Sink interface {
 	Variant() Variant

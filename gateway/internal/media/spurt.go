@@ -1,8 +1,6 @@
 package media
 
 import (
-	"time"
-
 	"go.uber.org/zap"
 
 	"crosspatch/mcptt"
@@ -15,7 +13,7 @@ type spurt struct {
 	call         *call
 	source       *Source
 	route        *mcptt.Route // its own part of the call's
-	began        time.Time
+	serial       int          // in the order in which their voices began
 	codec        transcode.Codec
 	encrypted    bool
 	modes        uint16 // the AMR-WB modes met so far
@@ -34,7 +32,8 @@ type spurt struct {
 }
 
 func newSpurt(c *call, source *Source, route *mcptt.Route, codec transcode.Codec, encrypted bool) *spurt {
-	s := &spurt{call: c, source: source, route: route, began: time.Now(), codec: codec, encrypted: encrypted, conditioning: *source.conditioning.Load()}
+	c.begun++
+	s := &spurt{call: c, source: source, route: route, serial: c.begun, codec: codec, encrypted: encrypted, conditioning: *source.conditioning.Load()}
 	if encrypted {
 		s.notice = EncryptedTone.Samples()
 	}

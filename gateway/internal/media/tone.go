@@ -25,6 +25,8 @@ type Tone []Note
 var (
 	// EmergencyTone warbles.
 	EmergencyTone = Tone{{380, beat}, {285, beat}, {380, beat}, {285, beat}, {380, beat}, {285, beat}}
+	// PerilTone is three high pips.
+	PerilTone = Tone{{360, beat}, {0, beat / 2}, {360, beat}, {0, beat / 2}, {360, beat}}
 	// CancelTone falls.
 	CancelTone = Tone{{320, beat}, {255, beat}, {190, 2 * beat}}
 	// AcknowledgeTone rises.

@@ -169,6 +169,8 @@ func (m *machine) Command(now time.Time, message lmr.Message) error {
 		})
 	case lmr.Location:
 		return m.locate(message)
+	case lmr.Retune:
+		m.retune(now, message.Talkgroups)
 	case lmr.Affiliation:
 		m.affiliate(now, message)
 	case lmr.Ring:

@@ -186,6 +186,16 @@ func (m *machine) affiliate(now time.Time, a lmr.Affiliation) {
 	m.tellCore(wire.Message{Kind: kind, Source: issi, Groups: []uint32{a.Talkgroup}, Time: now})
 }
 
+// retune joins and leaves groups under the link's own identity.
+func (m *machine) retune(now time.Time, talkgroups []uint32) {
+	for _, group := range slices.Concat(m.talkgroups, talkgroups) {
+		if wanted := slices.Contains(talkgroups, group); wanted != slices.Contains(m.talkgroups, group) {
+			m.affiliate(now, lmr.Affiliation{Unit: m.ISSI, Talkgroup: group, Joined: wanted})
+		}
+	}
+	m.UseTalkgroups(talkgroups)
+}
+
 func (m *machine) tellCore(message wire.Message) {
 	if !m.serving && len(m.peers) > 0 {
 		m.send(m.peers[0], message)

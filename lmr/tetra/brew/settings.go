@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/netip"
 	"net/url"
+	"reflect"
 	"slices"
 	"strings"
 	"time"
@@ -53,6 +54,17 @@ func NewSettings() *Settings {
 
 // UseTalkgroups implements [lmr.TalkgroupUser].
 func (s *Settings) UseTalkgroups(talkgroups []uint32) { s.talkgroups = slices.Clone(talkgroups) }
+
+// RetuneTo implements [lmr.Retuner].
+func (s *Settings) RetuneTo(other lmr.Settings) (lmr.Retune, bool) {
+	to, same := other.(*Settings)
+	if !same {
+		return lmr.Retune{}, false
+	}
+	retuned := *s
+	retuned.talkgroups = to.talkgroups
+	return lmr.Retune{Talkgroups: to.talkgroups}, reflect.DeepEqual(&retuned, to)
+}
 
 // Traits implements [lmr.Settings].
 func (s *Settings) Traits() lmr.Traits {

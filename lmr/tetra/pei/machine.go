@@ -122,6 +122,8 @@ func (m *machine) Command(now time.Time, message lmr.Message) (err error) {
 		m.updateSpurt(message.Talk)
 	case lmr.TalkEnd:
 		m.endSpurt()
+	case lmr.Retune:
+		m.retune(message.Talkgroups)
 	case lmr.Alarm:
 		err = m.sendAlarm(message)
 	case lmr.Text:

@@ -93,6 +93,14 @@ func (m *machine) setUp() (steps []step) {
 	})
 }
 
+// retune has the radio set up again, after any set-up that is under way with the old talkgroups.
+func (m *machine) retune(talkgroups []uint32) {
+	m.UseTalkgroups(talkgroups)
+	if !m.closing && (m.ready || len(m.script) > 0) {
+		m.script = append(m.script, m.setUp()...)
+	}
+}
+
 // selectGroups trusts the radio's own list over its answer, since one can be on the right group and refuse to be told.
 func (m *machine) selectGroups(found *findings) []step {
 	selected := m.selected()

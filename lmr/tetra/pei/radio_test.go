@@ -160,3 +160,18 @@ func TestValidate(t *testing.T) {
 		linktest.Equal(t, key, linktest.Blamed(t, s), []string{key})
 	}
 }
+
+func TestRetuningSelectsTheNewGroupsWithoutTakingTheLinkDown(t *testing.T) {
+	b, other := newBench(t), testSettings()
+	other.UseTalkgroups([]uint32{9, 7})
+	retune, ok := testSettings().RetuneTo(other)
+	b.answers["AT+CTGS?"] = "+CTGS: 1,9|2,7|OK"
+	b.command(retune)
+	if sent := b.take(); !ok || !slices.Contains(sent, "AT+CTGS=1,9,2,7") || slices.Contains(sent, "ATH") || !b.Up() {
+		t.Errorf("the radio was sent %q, and the link is %+v", sent, b.Health())
+	}
+	other.Baud++
+	if _, ok := testSettings().RetuneTo(other); ok {
+		t.Error("another baud rate was taken for a change of talkgroups")
+	}
+}

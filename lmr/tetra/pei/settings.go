@@ -5,6 +5,7 @@ package pei
 import (
 	"cmp"
 	"fmt"
+	"reflect"
 	"slices"
 	"time"
 
@@ -57,6 +58,17 @@ func NewSettings() *Settings {
 
 // UseTalkgroups implements [lmr.TalkgroupUser].
 func (s *Settings) UseTalkgroups(talkgroups []uint32) { s.talkgroups = slices.Clone(talkgroups) }
+
+// RetuneTo implements [lmr.Retuner].
+func (s *Settings) RetuneTo(other lmr.Settings) (lmr.Retune, bool) {
+	to, same := other.(*Settings)
+	if !same {
+		return lmr.Retune{}, false
+	}
+	retuned := *s
+	retuned.talkgroups = to.talkgroups
+	return lmr.Retune{Talkgroups: to.talkgroups}, reflect.DeepEqual(&retuned, to)
+}
 
 // selected is 0 when no talkgroup is known, and the radio is then left on its own.
 func (s *Settings) selected() uint32 {
