@@ -6,15 +6,12 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/netip"
-	"strings"
 	"sync"
 	"time"
 
-	"github.com/emiago/sipgo/sip"
 	"github.com/pion/rtp"
 
 	"crosspatch/mcptt"
-	"crosspatch/mcptt/internal/body"
 	"crosspatch/mcptt/internal/floormsg"
 	"crosspatch/mcptt/internal/session"
 	"crosspatch/mcptt/internal/sipstack"
@@ -22,16 +19,19 @@ import (
 	"crosspatch/mcptt/rtpmap"
 )
 
-// Call is the device's part in one group call.
+// Call is the device's part in one call.
 type Call struct {
-	client  *Client
-	group   string
-	dialog  *sipstack.Dialog
-	voice   *net.UDPConn
-	control *net.UDPConn
-	ssrc    uint32
+	client         *Client
+	dialog         *sipstack.Dialog
+	voice          *net.UDPConn
+	control        *net.UDPConn
+	ssrc           uint32
+	pickedUp, done chan struct{}
 
 	mu        sync.Mutex
+	group     string
+	described mcptt.Call
+	ringing   bool
 	origin    *session.Origin
 	local     session.Description
 	remote    session.Description
@@ -40,64 +40,6 @@ type Call struct {
 	floor     mcptt.Floor // the last state reported
 	asked     floormsg.Type
 	repeat    *time.Timer // T100, T101 or T104
-}
-
-// CallOptions shape a call that the device starts.
-type CallOptions struct {
-	Emergency bool
-	// Talk asks for the floor with the call.
-	Talk bool
-}
-
-// Private is what stands for the group, throughout this package, in a private call with a user.
-func Private(userID string) string { return mcptt.PrivatePrefix + userID }
-
-// Join starts a group's call, or enters the running one.
-func (c *Client) Join(ctx context.Context, group string, options CallOptions) (*Call, error) {
-	call, err := c.newCall(group, c.newDialog(c.service, c.service))
-	if err != nil {
-		return nil, err
-	}
-	info := &body.Info{}
-	headers := append(sipstack.AcceptContact(), c.contact())
-	if options.Emergency {
-		info.Emergency, headers = new(true), append(headers, sipstack.EmergencyPriority())
-	}
-	response, err := c.do(ctx, call.dialog, sip.INVITE, call.body(info, options.Talk), headers...)
-	if err != nil {
-		call.close()
-		return nil, err
-	}
-	if err := call.answered(response, options); err != nil {
-		call.HangUp(ctx)
-		return nil, err
-	}
-	return call, nil
-}
-
-func (call *Call) answered(response *sip.Response, options CallOptions) error {
-	content, err := sipstack.Content(response)
-	if err != nil {
-		return err
-	}
-	answer, err := session.Parse(content.SDP)
-	if err != nil {
-		return err
-	}
-	if err := call.connect(answer); err != nil {
-		return err
-	}
-	if content.Info != nil && !options.Emergency {
-		call.client.reportEmergency(content)
-	}
-	if answer.Floor.Granted {
-		call.report(mcptt.Floor{Kind: mcptt.FloorGranted})
-	}
-	call.listen()
-	if options.Talk && !answer.Floor.ImplicitRequest {
-		call.RequestFloor()
-	}
-	return nil
 }
 
 func (c *Client) newCall(group string, dialog *sipstack.Dialog) (*Call, error) {
@@ -111,6 +53,7 @@ func (c *Client) newCall(group string, dialog *sipstack.Dialog) (*Call, error) {
 		return nil, err
 	}
 	call := &Call{client: c, group: group, dialog: dialog, voice: voice, control: control, ssrc: rand.Uint32(), origin: session.NewOrigin(rand.Uint32())}
+	call.pickedUp, call.done = make(chan struct{}), make(chan struct{})
 	call.local = session.Description{
 		Audio: netip.AddrPortFrom(c.ports.Address, udpport.Port(voice)), Formats: c.config.Formats,
 		Floor: &session.Floor{Address: netip.AddrPortFrom(c.ports.Address, udpport.Port(control)), Queueing: true, Priority: c.config.Priority},
@@ -130,16 +73,6 @@ func (call *Call) connect(remote session.Description) error {
 	defer call.mu.Unlock()
 	call.remote, call.local.Formats, call.connected = remote, []rtpmap.Format{format}, true
 	return nil
-}
-
-// body is that of an INVITE for the call.
-func (call *Call) body(info *body.Info, implicitRequest bool) body.Body {
-	content := body.Body{SDP: call.sdp(implicitRequest), Info: info}
-	info.SessionType, info.RequestURI, info.ClientID = body.SessionPrearranged, call.group, call.client.clientID
-	if callee, private := strings.CutPrefix(call.group, mcptt.PrivatePrefix); private {
-		info.SessionType, info.RequestURI, content.Callee = body.SessionPrivate, "", callee
-	}
-	return content
 }
 
 func (call *Call) sdp(implicitRequest bool) []byte {
@@ -177,8 +110,62 @@ func (call *Call) read(socket *net.UDPConn, server netip.AddrPort, take func([]b
 	}
 }
 
-// Group is the ID of the call's group.
-func (call *Call) Group() string { return call.group }
+// Group is the ID of the call's group. It is not the one asked for when the server has sent the call on: to a patch,
+// the user's emergency group or the local dispatcher's.
+func (call *Call) Group() string {
+	call.mu.Lock()
+	defer call.mu.Unlock()
+	return call.group
+}
+
+// Described is what the server last said of the call.
+func (call *Call) Described() mcptt.Call {
+	call.mu.Lock()
+	defer call.mu.Unlock()
+	return call.described
+}
+
+// describe marks the call's packets as the server does.
+func (call *Call) describe(now mcptt.Call) (before mcptt.Call) {
+	call.mu.Lock()
+	defer call.mu.Unlock()
+	if before, call.described = call.described, now; now.ID != 0 {
+		udpport.Mark(call.voice, now.Bearer.DSCP)
+		udpport.Mark(call.control, now.Bearer.DSCP)
+	}
+	return before
+}
+
+// Floor is the last state of the floor: who talks, if anyone. It is zero while a request or a release is unanswered.
+func (call *Call) Floor() mcptt.Floor {
+	call.mu.Lock()
+	defer call.mu.Unlock()
+	return call.floor
+}
+
+// Done is closed when the device is no longer in the call.
+func (call *Call) Done() <-chan struct{} { return call.done }
+
+// Ringing reports whether the call waits for [Call.Answer], or for [Call.HangUp] to decline it.
+func (call *Call) Ringing() bool {
+	call.mu.Lock()
+	defer call.mu.Unlock()
+	return call.ringing
+}
+
+func (call *Call) setRinging(ringing bool) (was bool) {
+	call.mu.Lock()
+	defer call.mu.Unlock()
+	was, call.ringing = call.ringing, ringing
+	return was
+}
+
+// Answer accepts a call that is ringing.
+func (call *Call) Answer() {
+	if call.setRinging(false) {
+		close(call.pickedUp)
+	}
+}
 
 // Format is the voice format in use.
 func (call *Call) Format() rtpmap.Format {
@@ -197,14 +184,14 @@ func (call *Call) SendVoice(packet *rtp.Packet) error {
 	return err
 }
 
-// HangUp leaves the call.
+// HangUp leaves the call, or declines it.
 func (call *Call) HangUp(ctx context.Context) {
-	if call.close() && call.dialog.Established() {
+	if ringing := call.Ringing(); call.close() && !ringing && call.dialog.Established() {
 		call.dialog.Bye(ctx)
 	}
 }
 
-func (call *Call) leg() mcptt.Leg { return mcptt.Leg{Group: call.group} }
+func (call *Call) leg() mcptt.Leg { return mcptt.Leg{Group: call.Group()} }
 
 func (call *Call) up() bool {
 	call.mu.Lock()
@@ -222,7 +209,9 @@ func (call *Call) ended(reason string) {
 func (call *Call) close() bool {
 	call.mu.Lock()
 	wasOpen := !call.closed
-	call.closed = true
+	if call.closed = true; wasOpen {
+		close(call.done)
+	}
 	call.stopRepeating()
 	call.mu.Unlock()
 	_ = call.voice.Close()

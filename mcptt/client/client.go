@@ -1,4 +1,4 @@
-// Package client is an MCPTT client's signalling: sign-in, affiliation, group calls, floor control and emergencies.
+// Package client is an MCPTT client's signalling: sign-in, affiliation, calls, floor control, emergencies and regroups.
 // It carries voice as RTP packets and knows no codec.
 package client
 
@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"maps"
 	"net/netip"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -24,6 +25,8 @@ import (
 	"crosspatch/mcptt/rtpmap"
 )
 
+var deviceName = regexp.MustCompile(`^[\w.:-]{1,128}$`)
+
 // Config is what a client needs.
 type Config struct {
 	Server netip.AddrPort
@@ -33,6 +36,10 @@ type Config struct {
 	Service  string
 	Name     string
 	Password string
+	// Device names the equipment, the same for each of its users. With none, the server names it by its address.
+	Device string
+	// Location is where the device starts out, or nil.
+	Location *mcptt.Location
 	// Formats are offered in this order.
 	Formats []rtpmap.Format
 	// Choose picks a format from the server's, or reports false.
@@ -40,8 +47,8 @@ type Config struct {
 	// Priority is the floor priority to ask for. Zero asks for the user's own.
 	Priority uint8
 
-	// Notice takes what the server tells: an [mcptt.Affiliated], Invite, Released, Floor, Emergency, Alert or Message, filled
-	// as far as the wire carries it. Invitations are answered by themselves. It is called on several goroutines.
+	// Notice takes what the server tells: any notice that the core has for a device, filled as far as the wire carries
+	// it. An invitation is answered by itself unless it is Manual. It is called on several goroutines.
 	Notice func(mcptt.Notice)
 	// Voice takes each packet heard, which is valid only during the call.
 	Voice func(*Call, *rtp.Packet)
@@ -59,9 +66,12 @@ type Client struct {
 	ctx          context.Context
 	cancel       context.CancelFunc
 
-	mu           sync.Mutex
-	calls        map[sipstack.DialogID]*Call
-	subscription *sipstack.Dialog
+	mu            sync.Mutex
+	calls         map[sipstack.DialogID]*Call
+	subscriptions map[string]*sipstack.Dialog
+	profile       mcptt.Profile
+	where         *mcptt.Location
+	stopReports   context.CancelFunc
 }
 
 // Refused is a failure answer from the server.
@@ -75,9 +85,26 @@ func (r *Refused) Error() string { return fmt.Sprintf("refused with %d: %s", r.S
 
 // SignIn registers, and starts watching the device's affiliations.
 func SignIn(ctx context.Context, config Config) (*Client, error) {
+	c, err := open(config)
+	if err != nil {
+		return nil, err
+	}
+	if err := c.register(ctx); err != nil {
+		c.cancel()
+		c.stack.Close()
+		return nil, fmt.Errorf("signing in to %s as %s: %w", config.Server, config.Name, err)
+	}
+	c.stack.Go(c.stayRegistered)
+	return c, nil
+}
+
+func open(config Config) (*Client, error) {
 	service, err := sipstack.ParseURI(config.Service)
 	if err != nil {
 		return nil, err
+	}
+	if config.Device != "" && !deviceName.MatchString(config.Device) {
+		return nil, fmt.Errorf("the device's name %q may have only letters, digits, '.', ':', '_' and '-', up to 128", config.Device)
 	}
 	local := udpport.Toward(netip.Addr{}, config.Server.Addr())
 	if !local.IsValid() {
@@ -90,6 +117,7 @@ func SignIn(ctx context.Context, config Config) (*Client, error) {
 	c := &Client{
 		config: config, service: service, stack: stack, ports: &udpport.Pool{Address: local},
 		flow: sipstack.Flow{Transport: "UDP", Remote: config.Server}, clientID: uuid.New().URN(), calls: map[sipstack.DialogID]*Call{},
+		subscriptions: map[string]*sipstack.Dialog{}, where: config.Location, stopReports: func() {},
 	}
 	if config.TCP {
 		c.flow.Transport = "TCP"
@@ -97,12 +125,6 @@ func SignIn(ctx context.Context, config Config) (*Client, error) {
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 	c.registration = c.newDialog(c.identity(), sip.Uri{Host: config.Domain})
 	stack.Serve(handler{c})
-	if err := c.register(ctx); err != nil {
-		c.cancel()
-		stack.Close()
-		return nil, fmt.Errorf("signing in to %s as %s: %w", config.Server, config.Name, err)
-	}
-	stack.Go(c.stayRegistered)
 	return c, nil
 }
 
@@ -123,19 +145,33 @@ func (c *Client) Close(ctx context.Context) {
 // Affiliate sets the whole list of groups that the device is affiliated to.
 func (c *Client) Affiliate(ctx context.Context, groups ...string) error {
 	presence := &body.Presence{User: "sip:" + c.config.Name + "@" + c.config.Domain, ClientID: c.clientID, Groups: groups, RequestID: sipstack.Token()}
-	_, err := c.do(ctx, c.newDialog(c.service, c.service), sip.PUBLISH, body.Body{Presence: presence},
+	_, err := c.request(ctx, c.newDialog(c.service, c.service), sip.PUBLISH, body.Body{Presence: presence},
 		sip.NewHeader("Event", "presence"), sip.NewHeader("Expires", "4294967295"))
 	return err
 }
 
-// Call is the device's call on a group, or nil.
+// Call is the device's call on a group, or nil. One that is ringing does not count.
 func (c *Client) Call(group string) *Call {
-	for _, call := range c.allCalls() {
-		if call.group == group && call.up() {
+	for _, call := range c.Calls() {
+		if call.Group() == group && !call.Ringing() {
 			return call
 		}
 	}
 	return nil
+}
+
+// Calls are those that the device is in or that are ringing, in the order of their groups.
+func (c *Client) Calls() []*Call {
+	calls := slices.DeleteFunc(c.allCalls(), func(call *Call) bool { return !call.up() })
+	slices.SortFunc(calls, func(a, b *Call) int { return strings.Compare(a.Group(), b.Group()) })
+	return calls
+}
+
+// Profile is the last that the server sent.
+func (c *Client) Profile() mcptt.Profile {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.profile
 }
 
 func (c *Client) allCalls() []*Call {
@@ -147,11 +183,30 @@ func (c *Client) allCalls() []*Call {
 func (c *Client) identity() sip.Uri { return sip.Uri{User: c.config.Name, Host: c.config.Domain} }
 
 func (c *Client) contact() sip.Header {
-	return sipstack.Contact(c.config.Name, c.stack.Address(), c.flow.Transport)
+	params := []string{sipstack.ExtensionTag}
+	if c.config.Device != "" {
+		params = append(params, fmt.Sprintf(`+sip.instance="<%s%s>"`, sipstack.DevicePrefix, c.config.Device))
+	}
+	return sipstack.Contact(c.config.Name, c.stack.Address(), c.flow.Transport, params...)
 }
 
 func (c *Client) newDialog(to, target sip.Uri) *sipstack.Dialog {
 	return c.stack.NewDialog(sipstack.Ends{From: c.identity(), To: to, Target: target, Flow: c.flow, Local: c.stack.Address().Addr()})
+}
+
+// request is [Client.do], and signs in again if the server has forgotten the device, as after a restart.
+func (c *Client) request(ctx context.Context, dialog *sipstack.Dialog, method sip.RequestMethod, content body.Body, headers ...sip.Header) (*sip.Response, error) {
+	response, err := c.do(ctx, dialog, method, content, headers...)
+	forgotten := refusedWith(err, "101 "+string(mcptt.ErrNotSignedIn)) || (err == nil && warns(response, "101"))
+	if !forgotten {
+		return response, err
+	}
+	if refusal := c.register(ctx); refusal == nil {
+		return c.do(ctx, dialog, method, content, headers...)
+	} else if err != nil {
+		err = refusal
+	}
+	return response, err
 }
 
 // do sends a request, answers a challenge, and turns a failure response into an error.
@@ -172,12 +227,7 @@ func (c *Client) do(ctx context.Context, dialog *sipstack.Dialog, method sip.Req
 	case err != nil:
 		return nil, err
 	case !response.IsSuccess():
-		return nil, &Refused{Status: response.StatusCode, Reason: cmp.Or(quoted(sipstack.Header(response, "Warning")), response.Reason)}
+		return nil, &Refused{Status: response.StatusCode, Reason: cmp.Or(sipstack.Quoted(sipstack.Header(response, "Warning")), response.Reason)}
 	}
 	return response, nil
-}
-
-func quoted(header string) string {
-	_, text, _ := strings.Cut(header, `"`)
-	return strings.TrimSuffix(text, `"`)
 }

@@ -90,7 +90,7 @@ func (call *Call) report(n mcptt.Floor) {
 	}
 	repeated := false
 	if n.Kind != mcptt.FloorDenied && n.Kind != mcptt.FloorQueued {
-		repeated = n.Kind == call.floor.Kind && (n.Kind != mcptt.FloorTaken || n.Sequence == call.floor.Sequence)
+		repeated = n.Kind == call.floor.Kind && n.Dual == call.floor.Dual && (n.Kind != mcptt.FloorTaken || (n.Sequence == call.floor.Sequence && n.ListenOnly == call.floor.ListenOnly))
 		call.floor = n
 	}
 	call.mu.Unlock()

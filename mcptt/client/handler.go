@@ -2,6 +2,8 @@ package client
 
 import (
 	"cmp"
+	"context"
+	"strings"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -32,6 +34,9 @@ func (h handler) Request(in *sipstack.Incoming) {
 	case in.Method == sip.NOTIFY && content.Presence != nil:
 		h.config.Notice(mcptt.Affiliated{Groups: content.Presence.Groups})
 		in.Respond(200)
+	case in.Method == sip.NOTIFY && content.Conference != nil && h.watching(content.Conference.Group):
+		h.config.Notice(content.Conference.Roster)
+		in.Respond(200)
 	case inside:
 		in.Respond(481)
 	case in.Method == sip.INVITE && content.Info != nil:
@@ -52,8 +57,8 @@ func (c *Client) answer(in *sipstack.Incoming, content body.Body) {
 		in.Respond(488)
 		return
 	}
-	described := callIn(content)
-	call, err := c.newCall(described.Group, in.NewDialog(c.stack.Address().Addr(), c.flow))
+	invite := invitationIn(in, content)
+	call, err := c.newCall(invite.Call.Group, in.NewDialog(c.stack.Address().Addr(), c.flow))
 	if err != nil {
 		in.Respond(500)
 		return
@@ -61,25 +66,71 @@ func (c *Client) answer(in *sipstack.Incoming, content body.Body) {
 	call.local = call.local.Answering(offer)
 	call.local.Floor.Queueing = offer.Floor.Queueing
 	call.local.Floor.Priority = min(call.local.Floor.Priority, offer.Floor.Priority)
+	call.setRinging(invite.Manual)
 	if err := call.connect(offer); err != nil {
 		call.close()
 		in.Respond(488)
 		return
 	}
-	c.config.Notice(mcptt.Invite{Leg: call.leg(), Call: described})
+	call.describe(invite.Call)
+	c.config.Notice(invite)
+	if invite.Manual && !call.ring(in) {
+		return
+	}
 	call.listen()
 	if _, err := in.Accept(c.ctx, in.Response(200, body.Body{SDP: call.sdp(false)}, c.contact())); err != nil && c.ctx.Err() == nil {
 		call.ended("the server did not confirm the call")
 	}
 }
 
-func callIn(content body.Body) mcptt.Call {
-	call := mcptt.Call{Group: content.Info.CallingGroup, Caller: content.Sender()}
-	if content.Info.SessionType == body.SessionPrivate {
-		call.Group, call.Callee = Private(call.Caller.ID), content.Info.RequestURI
+// ring reports whether the user answered.
+func (call *Call) ring(in *sipstack.Incoming) bool {
+	cancelled := in.Cancelled()
+	in.Respond(180, call.client.contact())
+	select {
+	case <-call.pickedUp:
+		return true
+	case <-cancelled.Done():
+		call.ended(context.Cause(cancelled).Error())
+		return false
+	case <-call.done:
+	case <-call.client.ctx.Done():
 	}
-	if body.Is(content.Info.Emergency, true) {
-		call.EmergencyBy = &call.Caller
+	call.close()
+	in.Respond(603)
+	return false
+}
+
+func invitationIn(in *sipstack.Incoming, content body.Body) mcptt.Invite {
+	invite := mcptt.Invite{
+		Call:   callIn(in.Request, content),
+		Manual: strings.EqualFold(sipstack.Header(in.Request, "Answer-Mode"), "Manual"), Tone: sipstack.Header(in.Request, "Alert-Info") != "",
+	}
+	if details := content.Extra.Call; details != nil {
+		invite.Unnoticed, invite.Discreet = details.Unnoticed, details.Discreet
+	}
+	switch call := &invite.Call; content.Info.SessionType {
+	case body.SessionPrivate:
+		call.Group, call.Callee = Private(call.Caller.ID), cmp.Or(call.Callee, content.Info.RequestURI)
+	case body.SessionAmbient:
+		call.Group = Ambient(call.Caller.ID)
+	}
+	invite.Leg.Group = invite.Call.Group
+	return invite
+}
+
+// callIn reads what an INVITE or its answer says of the call.
+func callIn(m sip.Message, content body.Body) mcptt.Call {
+	info, named := cmp.Or(content.Info, &body.Info{}), content.Sender()
+	call := mcptt.Call{Group: info.CallingGroup, Caller: named, Broadcast: body.Is(info.Broadcast, true), Ambient: mcptt.Ambient(info.Ambient)}
+	call.Bearer.ResourcePriority = sipstack.Header(m, "Resource-Priority")
+	if body.Is(info.Emergency, true) {
+		call.EmergencyBy = &named
+	} else if body.Is(info.ImminentPeril, true) {
+		call.PerilBy = &named
+	}
+	if details := content.Extra.Call; details != nil {
+		details.AddTo(&call)
 	}
 	return call
 }
@@ -89,16 +140,30 @@ func (call *Call) request(in *sipstack.Incoming, content body.Body) {
 	c := call.client
 	switch in.Method {
 	case sip.BYE:
-		call.ended(cmp.Or(quoted(sipstack.Header(in.Request, "Reason")), "the server hung up"))
+		call.ended(cmp.Or(sipstack.Quoted(sipstack.Header(in.Request, "Reason")), "the server hung up"))
 		in.Respond(200)
 	case sip.INVITE:
+		call.update(in.Request, content)
 		if content.Info != nil {
-			content.Info.CallingGroup = call.group
+			content.Info.CallingGroup = call.Group()
 			c.reportEmergency(content)
 		}
 		// Without an ACK the call just goes on as it was.
 		_, _ = in.Accept(c.ctx, in.Response(200, body.Body{SDP: call.sdp(false)}, c.contact()))
 	default:
 		in.Respond(200)
+	}
+}
+
+// update reports a change in how the call ranks.
+func (call *Call) update(m sip.Message, content body.Body) {
+	if content.Extra.Call == nil {
+		return
+	}
+	now := callIn(m, content)
+	now.Group = call.Group()
+	before := call.describe(now)
+	if before.Class != now.Class || before.Priority != now.Priority || before.Bearer != now.Bearer || before.Broadcast != now.Broadcast {
+		call.client.config.Notice(mcptt.Updated{Leg: call.leg(), Call: now})
 	}
 }

@@ -22,22 +22,7 @@ func (c *Client) register(ctx context.Context) error {
 	if _, err := c.do(ctx, c.registration, sip.REGISTER, body.Body{}, c.contact(), sipstack.ExpiresHeader(lifetime)); err != nil {
 		return err
 	}
-	c.mu.Lock()
-	if c.subscription == nil {
-		c.subscription = c.newDialog(c.service, c.service)
-	}
-	subscription := c.subscription
-	c.mu.Unlock()
-	response, err := c.do(ctx, subscription, sip.SUBSCRIBE, body.Body{}, c.contact(), sipstack.ExpiresHeader(lifetime),
-		sip.NewHeader("Event", "presence"), sip.NewHeader("Accept", body.TypePresence))
-	if err != nil {
-		c.mu.Lock()
-		c.subscription = nil
-		c.mu.Unlock()
-		return err
-	}
-	subscription.Establish(response)
-	return nil
+	return c.resubscribe(ctx)
 }
 
 func (c *Client) stayRegistered() {

@@ -53,6 +53,3 @@ func (s *Server) unlist(d *device) {
 		delete(s.byUser, d.name)
 	}
 }
-
-// dismiss signs out a device that did not ask for it.
-func (d *device) dismiss(reason string) { d.signOut(reason) }

@@ -14,14 +14,16 @@ import (
 	"crosspatch/mcptt/internal/sipstack"
 )
 
-// subscription is a device's watch on its own affiliations (TS 24.379 clause 9.2.1.3).
+// subscription is a device's watch on its own affiliations (TS 24.379 clause 9.2.1.3), or on a call.
 type subscription struct {
 	dialog *sipstack.Dialog
+	event  string
+	notify func()
 	forget func()
 	until  time.Time // guarded by the device's lock
 }
 
-var errUnknownEvent = rejection{status: 489, text: "only the presence event is served"}
+var errUnknownEvent = rejection{status: 489, text: "only the presence and conference events are served"}
 
 func eventOf(in *sipstack.Incoming) string {
 	event, _, _ := strings.Cut(cmp.Or(sipstack.Header(in.Request, "Event"), sipstack.Header(in.Request, "o")), ";")
@@ -65,13 +67,17 @@ func (d *device) affiliate(content body.Body) error {
 }
 
 func (d *device) subscribed(in *sipstack.Incoming, content body.Body) error {
+	if eventOf(in) == "conference" {
+		return d.watchCall(in, d.target(in, content))
+	}
 	if eventOf(in) != "presence" {
 		return errUnknownEvent
 	}
 	if err := d.aboutSelf(content.Info); err != nil {
 		return err
 	}
-	sub := &subscription{dialog: in.NewDialog(d.currentBinding().local, d.flow())}
+	sub := &subscription{event: "presence", dialog: in.NewDialog(d.currentBinding().local, d.flow())}
+	sub.notify = func() { d.notifyAffiliations(sub) }
 	sub.forget = d.server.route(sub.dialog.ID(), func(in *sipstack.Incoming) { d.renew(sub, in) })
 	if old := d.swapSubscription(sub); old != nil {
 		old.forget()
@@ -87,7 +93,14 @@ func (d *device) swapSubscription(sub *subscription) (old *subscription) {
 	return old
 }
 
-func (d *device) forgetSubscription() {
+func (d *device) forgetSubscriptions() {
+	d.mu.Lock()
+	watches := d.watches
+	d.watches = map[string]*watch{}
+	d.mu.Unlock()
+	for _, w := range watches {
+		w.forget()
+	}
 	if old := d.swapSubscription(nil); old != nil {
 		old.forget()
 	}
@@ -104,7 +117,7 @@ func (d *device) renew(sub *subscription, in *sipstack.Incoming) {
 	sub.until = time.Now().Add(lifetime)
 	d.mu.Unlock()
 	in.Respond(200, sipstack.ExpiresHeader(lifetime), d.contact(d.server.service.User))
-	d.notifyAffiliations(sub)
+	sub.notify()
 }
 
 func (d *device) affiliated(groups []string) {
@@ -119,20 +132,28 @@ func (d *device) affiliated(groups []string) {
 }
 
 func (d *device) notifyAffiliations(sub *subscription) {
-	d.post(&d.outbox, "affiliations", func(ctx context.Context) {
+	d.post(&d.news, "affiliations", func(ctx context.Context) {
 		d.mu.Lock()
 		presence := &body.Presence{
 			User: d.userID, ClientID: cmp.Or(d.clientID, "client"), Groups: d.groups, Confirmed: true, RequestID: d.publishID,
 		}
-		left := time.Until(sub.until).Round(time.Second) / time.Second
 		d.mu.Unlock()
-		state := "terminated;reason=timeout"
-		if left > 0 {
-			state = fmt.Sprintf("active;expires=%d", left)
-		}
-		sub.dialog.Reroute(d.flow())
-		// A device that missed this one is given the whole list again by the next.
-		_, _ = sub.dialog.Do(ctx, sub.dialog.NewRequest(sip.NOTIFY, body.Body{Presence: presence},
-			sip.NewHeader("Event", "presence"), sip.NewHeader("Subscription-State", state), d.contact(d.server.service.User)))
+		d.sendNotify(ctx, sub, body.Body{Presence: presence})
 	})
+}
+
+// sendNotify reports whether the device no longer knows the subscription. One that misses a NOTIFY is given the whole
+// list again by the next.
+func (d *device) sendNotify(ctx context.Context, sub *subscription, content body.Body) (unwanted bool) {
+	d.mu.Lock()
+	left := time.Until(sub.until).Round(time.Second) / time.Second
+	d.mu.Unlock()
+	state := "terminated;reason=timeout"
+	if left > 0 {
+		state = fmt.Sprintf("active;expires=%d", left)
+	}
+	sub.dialog.Reroute(d.flow())
+	response, err := sub.dialog.Do(ctx, sub.dialog.NewRequest(sip.NOTIFY, content,
+		sip.NewHeader("Event", sub.event), sip.NewHeader("Subscription-State", state), d.contact(d.server.service.User)))
+	return err == nil && response.StatusCode == 481
 }

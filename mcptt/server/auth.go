@@ -18,24 +18,30 @@ import (
 
 const nonceLifetime = 5 * time.Minute
 
+// unproved says that a request has to be challenged.
+type unproved struct{ stale bool }
+
+func (unproved) Error() string { return "no proof of identity" }
+
 // identify finds the device that sent a request. One on the flow that it signed in by needs no more proof; any other
-// must give its password again, as when a client moves to TCP for a large request. With nil, the request is answered.
-func (s *Server) identify(in *sipstack.Incoming) *device {
+// must give its password again, as when a client moves to TCP for a large request.
+func (s *Server) identify(in *sipstack.Incoming) (*device, error) {
 	account := s.account(in.From().Address.User)
 	if d := s.findDevice(account, func(b binding) bool { return b.source == in.Flow }); d != nil {
-		return d
+		return d, nil
 	}
-	if !s.authenticate(in, account) {
-		return nil
+	if err := s.authenticate(in, account); err != nil {
+		return nil, err
 	}
 	d := s.findDevice(account, func(b binding) bool { return in.Contact() != nil && b.contact.Addr() == in.Contact().Address.Addr() })
+	// One of ours keeps to its flow. Were it matched by host, a killed device could borrow a live one's sign-in.
 	if d == nil {
-		d = s.findDevice(account, func(b binding) bool { return b.source.Remote.Addr() == in.Flow.Remote.Addr() })
+		d = s.findDevice(account, func(b binding) bool { return !b.extended && b.source.Remote.Addr() == in.Flow.Remote.Addr() })
 	}
 	if d == nil {
-		s.refuse(in, mcptt.ErrNotSignedIn)
+		return nil, mcptt.ErrNotSignedIn
 	}
-	return d
+	return d, nil
 }
 
 // findDevice returns the account's newest device that matches.
@@ -57,24 +63,21 @@ func (s *Server) devicesOf(account *Account) []*device {
 	return slices.Clone(s.byUser[account.Name])
 }
 
-// authenticate checks a digest (RFC 3261 section 22.4), and answers the request unless it holds. An unknown account,
-// which is nil, is treated just like a wrong password.
-func (s *Server) authenticate(in *sipstack.Incoming, account *Account) bool {
+// authenticate checks a digest (RFC 3261 section 22.4). An unknown account, which is nil, is treated just like a wrong
+// password.
+func (s *Server) authenticate(in *sipstack.Incoming, account *Account) error {
 	credentials, err := digest.ParseCredentials(sipstack.Header(in.Request, "Authorization"))
 	if err != nil || credentials.Response == "" {
-		s.challenge(in, false)
-		return false
+		return unproved{}
 	}
 	if !s.fresh(credentials.Nonce, in.Flow, time.Now()) {
 		// Stale is said without a look at the password, or an old nonce would be a way to try passwords out.
-		s.challenge(in, true)
-		return false
+		return unproved{stale: true}
 	}
 	if account == nil || !s.proves(credentials, account, in.Method) {
-		s.refuse(in, rejection{status: 403, code: 101, text: "wrong user name or password"})
-		return false
+		return rejection{status: 403, code: 101, text: "wrong user name or password"}
 	}
-	return true
+	return nil
 }
 
 func (s *Server) proves(credentials *digest.Credentials, account *Account, method sip.RequestMethod) bool {

@@ -18,17 +18,20 @@ import (
 
 // device is one signed-in client.
 type device struct {
-	server        *Server
-	id            mcptt.EndpointID
-	name, userID  string
-	account       atomic.Pointer[Account]
-	log           *zap.Logger
-	expiry        *time.Timer
-	ready         chan struct{} // closed once it has been told that it is signed in
-	ctx           context.Context
-	cancel        context.CancelFunc
-	outbox, notes outbox
-	unanswered    atomic.Int32 // of the notes
+	server          *Server
+	id              mcptt.EndpointID
+	name, userID    string
+	account         atomic.Pointer[Account]
+	log             *zap.Logger
+	expiry          *time.Timer
+	ready           chan struct{} // closed once it has been told that it is signed in
+	ctx             context.Context
+	cancel          context.CancelFunc
+	mcptt, extended bool // as in [equipment]
+	// Emergencies have the outbox to themselves, so that neither notes nor other news holds them up.
+	outbox, notes, news outbox
+	allClears           allClears
+	unanswered          atomic.Int32 // of the notes
 
 	mu           sync.Mutex
 	binding      binding
@@ -39,13 +42,16 @@ type device struct {
 	subscription *subscription
 	missed       bool // a request failed in transport, and it has not caught up since
 	retry        *time.Timer
-	perils       map[string]bool // the groups on which what it last raised was imminent peril
+	watches      map[string]*watch
+	profile      mcptt.Profile
+	advised      map[string]time.Time
 }
 
 func newDevice(s *Server, account *Account, b binding) *device {
 	d := &device{
 		server: s, id: mcptt.EndpointID(fmt.Sprintf("sip/%s/%d", account.Name, s.serial.Add(1))), name: account.Name, userID: account.User.ID,
-		ready: make(chan struct{}), binding: b, legs: map[mcptt.Leg]*leg{}, perils: map[string]bool{},
+		ready: make(chan struct{}), binding: b, legs: map[mcptt.Leg]*leg{},
+		watches: map[string]*watch{}, advised: map[string]time.Time{}, mcptt: b.mcptt, extended: b.extended,
 	}
 	d.account.Store(account)
 	d.log = s.config.Log.With(zap.String("user", account.User.ID), zap.String("device", string(d.id)))
@@ -58,11 +64,21 @@ func (d *device) deliver(notice mcptt.Notice) {
 	switch n := notice.(type) {
 	case mcptt.Affiliated:
 		d.affiliated(n.Groups)
+	case mcptt.Profile:
+		d.sendProfile(n)
+	case mcptt.SignedOut:
+		d.server.stack.Go(func() { d.dismiss(n.Reason) })
 	case mcptt.Invite:
 		d.invite(n)
 	case mcptt.Accepted:
 		if l := d.leg(n.Leg); l != nil {
+			l.describe(n.Call)
 			l.accepted <- n
+		}
+	case mcptt.Updated:
+		if l := d.leg(n.Leg); l != nil {
+			l.describe(n.Call)
+			l.updated.Reset(newsWait)
 		}
 	case mcptt.Released:
 		if l := d.leg(n.Leg); l != nil {
@@ -73,17 +89,32 @@ func (d *device) deliver(notice mcptt.Notice) {
 			l.floor.notify(n)
 		}
 	case mcptt.Emergency:
-		if !n.Active {
-			d.notePeril(n.Group, false)
-		}
-		if !d.tellInCall(n) {
-			d.sendEmergency(n)
-		}
+		d.tellUrgency(urgency{Emergency: n})
+	case mcptt.Peril:
+		d.tellUrgency(urgency{Emergency: mcptt.Emergency(n), peril: true})
 	case mcptt.Alert:
 		d.sendAlert(n)
+	case mcptt.Regrouped:
+		d.sendRegroup(n)
+	case mcptt.Advice:
+		d.advise(n)
+	case mcptt.Roster:
+		d.rosterChanged(n)
 	case mcptt.Message:
 		d.sendNote(n)
 	}
+}
+
+// legOn is a leg that was asked for under the group, or nil.
+func (d *device) legOn(group string) *leg {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for name, l := range d.legs {
+		if name.Group == group {
+			return l
+		}
+	}
+	return nil
 }
 
 func (d *device) leg(name mcptt.Leg) *leg {

@@ -72,7 +72,7 @@ func (p *floorPort) notify(n mcptt.Floor) {
 	defer p.mu.Unlock()
 	switch n.Kind {
 	case mcptt.FloorGranted, mcptt.FloorTaken, mcptt.FloorIdle:
-		p.talking = n.Kind == mcptt.FloorGranted
+		p.talking = n.Kind == mcptt.FloorGranted || (p.talking && n.Dual)
 	}
 	if p.opened {
 		p.sendNotice(n)

@@ -13,17 +13,13 @@ import (
 	"go.uber.org/zap"
 
 	"crosspatch/mcptt"
+	"crosspatch/mcptt/internal/body"
 	"crosspatch/mcptt/internal/session"
 	"crosspatch/mcptt/internal/sipstack"
 	"crosspatch/mcptt/internal/udpport"
 )
 
 const byeWait = 4 * time.Second
-
-// released is the cause of a leg that the core ended.
-type released mcptt.EndReason
-
-func (r released) Error() string { return string(r) }
 
 var errHungUp = errors.New("the device hung up")
 
@@ -36,31 +32,40 @@ type leg struct {
 	ctx         context.Context
 	end         context.CancelCauseFunc
 	accepted    chan mcptt.Accepted
-	emergencies chan mcptt.Emergency
-	inCore      bool // the device has answered, or asked to join; guarded by the device's lock
-	// newsWhileInvited is the last notice that overtook the invitation; guarded by the device's lock.
-	newsWhileInvited *mcptt.Emergency
+	progress    chan mcptt.AdviceKind
+	emergencies chan urgency
+	updated     *time.Timer
+	invitation  mcptt.Invite // zero for a leg that the device asked for
+	peer        string       // the other user, in a private call
+
+	// The device's lock guards these.
+	call   mcptt.Call
+	inCore bool // the device has answered, or asked to join
+	// newsWhileInvited is the last notice on each topic that overtook the invitation.
+	newsWhileInvited map[string]mcptt.Emergency
 
 	dialog *sipstack.Dialog
-	call   mcptt.CallID
 	forget func()
 	audio  Audio
 	floor  *floorPort
 
-	lateAnswer   <-chan *sip.Response // set while a re-INVITE is overdue
-	nextReinvite *mcptt.Emergency     // the last change since that one was sent
+	lateAnswer    <-chan *sip.Response // set while a re-INVITE is overdue
+	nextReinvites []urgency            // the last change on each topic since that one was sent
 
 	mu     sync.Mutex // guards the rest, which a re-INVITE from either side uses
 	origin *session.Origin
 	local  session.Description
+	told   terms
 }
 
-func (d *device) newLeg(name mcptt.Leg) *leg {
+func (d *device) newLeg(name mcptt.Leg, invitation mcptt.Invite, peer string) *leg {
 	l := &leg{
 		device: d, name: name, log: d.log.With(zap.String("group", name.Group)),
-		accepted: make(chan mcptt.Accepted, 1), emergencies: make(chan mcptt.Emergency, 16),
+		accepted: make(chan mcptt.Accepted, 1), emergencies: make(chan urgency, 16), progress: make(chan mcptt.AdviceKind, 1),
+		invitation: invitation, call: invitation.Call, peer: peer, updated: time.NewTimer(time.Hour), newsWhileInvited: map[string]mcptt.Emergency{},
 		origin: session.NewOrigin(rand.Uint32()), forget: func() {},
 	}
+	l.updated.Stop()
 	l.ctx, l.end = context.WithCancelCause(context.Background())
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -139,16 +144,18 @@ func (l *leg) sdp(implicit bool) []byte {
 
 // contact is the call's own address, by which a client can also rejoin it.
 func (l *leg) contact() sip.Header {
-	return l.device.contact(fmt.Sprint(callPrefix, l.call), "isfocus")
+	return l.device.contact(fmt.Sprint(body.CallPrefix, l.described().ID), "isfocus")
 }
 
 // serve runs an established leg until it ends, and hangs up.
 func (l *leg) serve() {
-	l.log.Debug("joined the call", zap.Uint64("call", uint64(l.call)))
+	l.log.Debug("joined the call", zap.Uint64("call", uint64(l.described().ID)))
 	for l.ctx.Err() == nil {
 		select {
 		case n := <-l.emergencies:
 			l.reinvite(n)
+		case <-l.updated.C:
+			l.restateTerms()
 		case response := <-l.lateAnswer:
 			l.takeLateAnswer(response)
 		case <-l.device.server.stack.Closing():
@@ -158,12 +165,12 @@ func (l *leg) serve() {
 	}
 	l.leave()
 	cause := context.Cause(l.ctx)
-	l.log.Debug("left the call", zap.Uint64("call", uint64(l.call)), zap.Error(cause))
+	l.log.Debug("left the call", zap.Uint64("call", uint64(l.described().ID)), zap.Error(cause))
 	if !errors.Is(cause, errHungUp) {
 		ctx, stop := context.WithTimeout(context.Background(), byeWait)
 		defer stop()
 		l.dialog.Reroute(l.device.flow())
-		l.dialog.Bye(ctx, sip.NewHeader("Reason", fmt.Sprintf(`SIP;cause=200;text="%s"`, sipstack.Quotable(cause.Error()))))
+		l.dialog.Bye(ctx, sipstack.ReasonFor(cause))
 	}
 }
 

@@ -8,213 +8,196 @@ import (
 	"strings"
 	"time"
 
-	"github.com/emiago/sipgo/sip"
-
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/internal/body"
 	"crosspatch/mcptt/internal/session"
 	"crosspatch/mcptt/internal/sipstack"
 )
 
-// callPrefix begins the user part of a call's own address.
-const callPrefix = "call-"
+const (
+	// ackWait is how long floor control waits for the ACK, which shows that the client knows where it will come from.
+	ackWait = 200 * time.Millisecond
+	// defaultProgressEvery keeps a waiting INVITE alive through proxies (RFC 3261 section 13.3.1.1).
+	defaultProgressEvery = 20 * time.Second
+)
 
-// ackWait is how long floor control waits for the ACK, which shows that the client knows where it will come from.
-const ackWait = 200 * time.Millisecond
+var (
+	errCancelled     = rejection{status: 487, text: "cancelled"}
+	errContradictory = rejection{status: 403, code: 150, text: "emergency-ind and imminentperil-ind are both true"}
+)
 
-// invited takes an INVITE. Want of a port or a codec costs the call, but not the emergency or the alert in it.
+// invited takes an INVITE. Whatever costs the call does not cost the emergency or the alert in it.
 func (d *device) invited(in *sipstack.Incoming, content body.Body) error {
 	d.locate(content.Location)
-	err := d.runIncomingLeg(in, content)
-	r, _ := errors.AsType[rejection](err)
-	if (r.status == 488 || r.status == 503) && content.Info.SessionType != body.SessionPrivate {
-		d.raiseWithoutCall(d.target(in, content), content.Info)
-	}
-	return err
-}
-
-// runIncomingLeg runs a leg that the device asks for (TS 24.379 clause 10.1.1).
-func (d *device) runIncomingLeg(in *sipstack.Incoming, content body.Body) error {
-	serial := d.server.serial.Add(1)
+	info, serial := content.Info, d.server.serial.Add(1)
 	name, callee := mcptt.Leg{Endpoint: d.id, Group: d.target(in, content), Session: fmt.Sprint("join/", serial)}, ""
-	switch content.Info.SessionType {
-	case "", body.SessionPrearranged:
-		if mcptt.IsPrivate(name.Group) {
-			return mcptt.ErrUnknownGroup
-		}
-	case body.SessionPrivate:
+	if info.SessionType == body.SessionPrivate || info.SessionType == body.SessionAmbient {
 		name.Group, callee = fmt.Sprint(mcptt.PrivatePrefix, "sip/", serial), d.userCalled(name.Group)
-	case "chat":
-		return rejection{status: 404, code: 117, text: "the group is a prearranged group"}
-	default:
-		return rejection{status: 403, code: 100, text: "only prearranged group calls and private calls are served"}
 	}
-	if content.SDP == nil {
-		return rejection{status: 488, text: "the INVITE must hold an SDP offer"}
-	}
-	offer, err := session.Parse(content.SDP)
-	if err != nil {
-		d.server.config.Discard("sip", "malformed")
-		return rejection{status: 488, text: err.Error()}
-	}
-	if callee != "" && offer.Floor == nil {
-		return rejection{status: 488, text: "a private call needs floor control"}
-	}
-	l := d.newLeg(name)
+	l := d.newLeg(name, mcptt.Invite{}, callee)
 	defer l.finish()
-	l.dialog = in.NewDialog(d.currentBinding().local, d.flow())
-	accepted, err := l.join(in, offer, content.Info, callee)
+	err := l.join(in, content)
+	raised := err == nil && callee == ""
+	var accepted mcptt.Accepted
+	if err == nil {
+		accepted, err = l.awaitAcceptance(in)
+	}
 	if err != nil {
+		if !raised && !errors.Is(err, errCancelled) && d.raiseWithoutCall(name.Group, info) {
+			d.supersedeOpenAlert(in)
+		}
 		return err
 	}
-	l.call = accepted.Call.ID
 	l.forget = d.server.route(l.dialog.ID(), l.request)
-	l.answer(in, accepted)
+	l.answer(in, accepted, info)
 	l.serve()
 	return nil
 }
 
-func (l *leg) join(in *sipstack.Incoming, offer session.Description, info *body.Info, callee string) (accepted mcptt.Accepted, err error) {
-	if err := l.openPorts(); err != nil {
-		return accepted, err
+// join asks the core for the call (TS 24.379 clauses 10.1 and 11.1).
+func (l *leg) join(in *sipstack.Incoming, content body.Body) error {
+	d, info := l.device, content.Info
+	if err := l.checkSession(info); err != nil {
+		return err
 	}
-	l.local = l.local.Answering(offer)
-	if err := l.connect(offer, in.Flow.Remote.Addr()); err != nil {
-		return accepted, err
+	offer, err := l.takeOffer(in, content.SDP)
+	if err != nil {
+		return err
 	}
-	join := mcptt.Join{Leg: l.name, Emergency: raisesEmergency(info), Alert: body.Is(info.Alert, true)}
+	l.dialog = in.NewDialog(d.currentBinding().local, d.flow())
+	join := mcptt.Join{
+		Leg: l.name, Emergency: body.Is(info.Emergency, true), Peril: body.Is(info.ImminentPeril, true),
+		Alert: body.Is(info.Alert, true), Broadcast: body.Is(info.Broadcast, true),
+	}
+	rejoining := strings.HasPrefix(in.Recipient.User, body.CallPrefix)
 	if offer.Floor != nil {
 		join.Queueing = offer.Floor.Queueing
-		if rejoining := strings.HasPrefix(in.Recipient.User, callPrefix); offer.Floor.ImplicitRequest && !rejoining {
+		if offer.Floor.ImplicitRequest && !rejoining {
 			join.Request = new(l.floor.bid(nil))
 		}
 	}
-	var event mcptt.Event = join
-	if callee != "" {
-		event = mcptt.Dial{Join: join, Callee: callee}
+	details := cmp.Or(content.Extra.Call, &body.CallDetails{})
+	var event mcptt.Event = mcptt.Dial{Join: join, Callee: l.peer, Ambient: mcptt.Ambient(info.Ambient), Unnoticed: !details.Noticed}
+	if l.peer == "" {
+		join.Kind, join.Area = mcptt.GroupKind(info.SessionType), details.Area
+		event = join
+	} else if wantsManualAnswer(in) {
+		// The core sends its invitations before it returns.
+		d.server.ringing.Store(l.name.Group, true)
+		defer d.server.ringing.Delete(l.name.Group)
 	}
 	if err := l.enterCore(event); err != nil {
-		return accepted, err
+		return err
+	}
+	if join.Alert && (l.peer != "" || !raisesUrgency(info)) {
+		_ = d.raiseAlert(l.name.Group) // the call stands even if the alert is not allowed
 	}
 	if join.Emergency {
-		l.device.notePeril(l.name.Group, !body.Is(info.Emergency, true))
-	} else if join.Alert {
-		// The call stands even if the alert is not allowed.
-		_ = l.device.submit(mcptt.RaiseAlert{Endpoint: l.name.Endpoint, Group: l.name.Group})
+		d.supersedeOpenAlert(in)
 	}
-	select {
-	case accepted = <-l.accepted:
-		return accepted, nil
-	case <-in.Cancelled():
-		return accepted, rejection{status: 487, text: "cancelled"}
-	case <-l.device.server.stack.Closing():
-		return accepted, mcptt.ErrShuttingDown
-	case <-l.ctx.Done():
-	}
-	ended := rejection{status: 480, text: context.Cause(l.ctx).Error()}
-	if errors.Is(context.Cause(l.ctx), released(mcptt.EndDeclined)) {
-		ended.code = 110
-	}
-	return accepted, ended
+	return nil
 }
 
-func (l *leg) answer(in *sipstack.Incoming, accepted mcptt.Accepted) {
-	headers := []sip.Header{l.contact(), allowed()}
+func wantsManualAnswer(in *sipstack.Incoming) bool {
+	return strings.HasPrefix(strings.ToLower(sipstack.Header(in.Request, "Answer-Mode")), "manual")
+}
+
+func (l *leg) checkSession(info *body.Info) error {
+	switch info.SessionType {
+	case "", body.SessionPrearranged, body.SessionChat:
+		if mcptt.IsPrivate(l.name.Group) {
+			return mcptt.ErrUnknownGroup
+		}
+	case body.SessionPrivate:
+	case body.SessionAmbient:
+		if info.Ambient == "" {
+			return rejection{status: 403, code: 150, text: "ambient listening needs an ambient-listening-type"}
+		}
+	default:
+		return rejection{status: 403, code: 100, text: "the session types are prearranged, chat, private and ambient-listening"}
+	}
+	if body.Is(info.Emergency, true) && body.Is(info.ImminentPeril, true) {
+		return errContradictory
+	}
+	return nil
+}
+
+func (l *leg) takeOffer(in *sipstack.Incoming, sdp []byte) (offer session.Description, err error) {
+	if sdp == nil {
+		return offer, rejection{status: 488, text: "the INVITE must hold an SDP offer"}
+	}
+	if offer, err = session.Parse(sdp); err != nil {
+		l.device.server.config.Discard("sip", "malformed")
+		return offer, rejection{status: 488, text: err.Error()}
+	}
+	if l.peer != "" && offer.Floor == nil {
+		return offer, rejection{status: 488, text: "a private call needs floor control"}
+	}
+	if err := l.openPorts(); err != nil {
+		return offer, err
+	}
+	l.local = l.local.Answering(offer)
+	return offer, l.connect(offer, in.Flow.Remote.Addr())
+}
+
+// reportProgress never blocks. Only the latest step matters.
+func (l *leg) reportProgress(kind mcptt.AdviceKind) {
+	if kind == mcptt.AdviceQueued || kind == mcptt.AdvicePermitted || kind == mcptt.AdviceWaiting {
+		select {
+		case <-l.progress:
+		default:
+		}
+		l.progress <- kind
+	}
+}
+
+// awaitAcceptance lasts as long as the call waits: for capacity, for members, or for the callee.
+func (l *leg) awaitAcceptance(in *sipstack.Incoming) (none mcptt.Accepted, err error) {
+	s, cancelled := l.device.server, in.Cancelled().Done()
+	again := time.NewTicker(s.progressEvery)
+	defer again.Stop()
+	for step := mcptt.AdviceKind("waiting for an answer"); ; {
+		select {
+		case accepted := <-l.accepted:
+			return accepted, nil
+		case <-cancelled:
+			return none, errCancelled
+		case <-s.stack.Closing():
+			return none, mcptt.ErrShuttingDown
+		case <-l.ctx.Done():
+			return none, context.Cause(l.ctx)
+		case step = <-l.progress:
+		case <-again.C:
+		}
+		status := 183
+		if step == mcptt.AdviceQueued {
+			status = 182
+		}
+		in.Respond(status, l.contact(), s.warning(0, string(step)))
+	}
+}
+
+func (l *leg) answer(in *sipstack.Incoming, accepted mcptt.Accepted, asked *body.Info) {
+	d, call := l.device, accepted.Call
+	headers := append(l.priorityHeaders(call), l.contact(), allowed())
+	if accepted.Incomplete {
+		headers = append(headers, d.server.warning(111, "group call proceeded without all required group members"))
+	}
 	if accepted.Running {
-		headers = append(headers, l.device.server.warning(123, "MCPTT session already exists"))
+		headers = append(headers, d.server.warning(123, "MCPTT session already exists"))
 	}
 	content := body.Body{SDP: l.sdp(accepted.Requested)}
-	// A late entrant is told of the call. So is anyone who starts one, unawares, on a group in emergency.
-	unawares := accepted.Call.EmergencyBy != nil && accepted.Call.EmergencyBy.ID != l.device.userID
+	// A late entrant is told of the call. So is anyone whose call is not quite the one that they asked for.
+	n := urgencyOf(call)
+	unawares := n != nil && (n.By.ID != d.userID || !raisesUrgency(asked))
 	if l.local.Floor == nil {
-		l.tellPlainPhone(accepted.Call)
-	} else if accepted.Running || unawares {
-		content = l.callBody(accepted.Call, content.SDP)
+		l.tellPlainPhone(call)
+	} else if d.extended || accepted.Running || unawares || call.Group != l.name.Group || call.Broadcast != body.Is(asked.Broadcast, true) {
+		content = l.callBody(call, content.SDP)
 	}
 	defer time.AfterFunc(ackWait, l.floor.open).Stop()
 	if _, err := in.Accept(l.ctx, in.Response(200, content, headers...)); err != nil {
 		l.end(err)
 	}
 	l.floor.open()
-}
-
-// callBody names, as the calling user, whoever most needs naming: the one in emergency, the talker, or the caller.
-func (l *leg) callBody(call mcptt.Call, sdp []byte) body.Body {
-	named := *cmp.Or(call.EmergencyBy, call.Talker, &call.Caller)
-	info := l.device.infoFrom(call.Group, named)
-	info.SessionType = l.sessionType()
-	if call.EmergencyBy != nil {
-		info.Emergency = new(true)
-	}
-	return body.Body{SDP: sdp, Info: info, Location: named.Location}
-}
-
-func (l *leg) sessionType() string {
-	if mcptt.IsPrivate(l.name.Group) {
-		return body.SessionPrivate
-	}
-	return body.SessionPrearranged
-}
-
-// request takes a request inside the leg's dialog.
-func (l *leg) request(in *sipstack.Incoming) {
-	switch {
-	case in.Method == sip.BYE:
-		l.end(errHungUp)
-		// Leaving before the answer keeps the client's next request from finding it still in the call.
-		_ = l.device.submit(mcptt.Leave{Leg: l.name})
-		in.Respond(200)
-	case l.ctx.Err() != nil:
-		in.Respond(481)
-	case !l.dialog.InOrder(in):
-		in.Respond(500)
-	case in.Method == sip.INVITE || in.Method == sip.UPDATE:
-		if err := l.update(in); err != nil {
-			l.device.server.refuse(in, err)
-		}
-	case in.Method == sip.OPTIONS || in.Method == sip.INFO:
-		in.Respond(200)
-	default:
-		in.Respond(405, allowed())
-	}
-}
-
-// update takes a refresh, a new address, or an emergency's upgrade or cancellation. It does not turn one away for
-// crossing a re-INVITE of ours: our description stays the same, and an emergency must not wait for a retry.
-func (l *leg) update(in *sipstack.Incoming) error {
-	d := l.device
-	content, err := d.server.content(in)
-	if err != nil {
-		return err
-	}
-	d.locate(content.Location)
-	if err := d.changeEmergency(l.name.Group, content.Info, false); err != nil {
-		return err
-	}
-	implicit := false
-	if content.SDP != nil {
-		offer, err := session.Parse(content.SDP)
-		if err == nil {
-			err = l.connect(offer, in.Flow.Remote.Addr())
-		}
-		if err != nil {
-			return rejection{status: 488, text: err.Error()}
-		}
-		// Clients repeat their first offer in refreshes, so only an upgrade asks for the floor.
-		implicit = offer.Floor != nil && offer.Floor.ImplicitRequest && raisesEmergency(content.Info)
-	}
-	var answer body.Body
-	if in.IsInvite() || content.SDP != nil {
-		answer.SDP = l.sdp(implicit)
-	}
-	response := in.Response(200, answer, l.contact())
-	if implicit {
-		_ = d.submit(mcptt.RequestFloor{Leg: l.name, Bid: l.floor.bid(nil)}) // refused only if the leg has just ended
-	}
-	if !in.IsInvite() {
-		in.Send(response)
-	} else if _, err := in.Accept(l.ctx, response); errors.Is(err, sipstack.ErrNoAck) {
-		l.end(err)
-	}
-	return nil
 }

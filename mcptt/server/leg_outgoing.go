@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,34 +19,56 @@ var errUnreached = errors.New("the device was not reached")
 
 // invite starts a leg that the core asks for.
 func (d *device) invite(n mcptt.Invite) {
-	l := d.newLeg(n.Leg)
-	l.call = n.Call.ID
-	d.server.stack.Go(func() {
-		defer l.finish()
-		select {
-		case <-d.ready:
-		case <-l.ctx.Done():
-			return
+	urgent, peer := urgencyOf(n.Call), ""
+	if urgent != nil {
+		d.allClears.forget(urgent.topic())
+	}
+	if mcptt.IsPrivate(n.Call.Group) {
+		_, asked := d.server.ringing.Load(n.Call.Group)
+		peer, n.Manual = n.Call.Caller.ID, asked && urgent == nil && n.Call.Ambient == "" && !n.Discreet
+	}
+	if n.Call.Ambient == mcptt.AmbientRemote && !n.Unnoticed && !d.extended {
+		// Its client answers in silence, as TS 24.379 has it.
+		text := cmp.Or(n.Call.Caller.Alias, peer) + " is listening to this device's surroundings"
+		d.post(&d.news, "ambient", func(ctx context.Context) { d.tell(ctx, body.Extra{}, text) })
+	}
+	l := d.newLeg(n.Leg, n, peer)
+	d.server.stack.Go(l.runInvitation)
+}
+
+func (l *leg) runInvitation() {
+	defer l.finish()
+	d, call := l.device, l.invitation.Call
+	select {
+	case <-d.ready:
+	case <-l.ctx.Done():
+	}
+	err := l.dial(call)
+	if err != nil && l.ctx.Err() == nil {
+		l.log.Info("a member did not join the call", zap.Uint64("call", uint64(call.ID)), zap.Error(err))
+		l.end(err)
+		if errors.Is(err, errUnreached) {
+			l.leave() // first, or a catch-up would find the device still invited
+			d.markMissed(urgencyOf(call) != nil)
 		}
-		err := l.dial(n.Call)
-		if err != nil && l.ctx.Err() == nil {
-			l.log.Info("a member did not join the call", zap.Uint64("call", uint64(l.call)), zap.Error(err))
-			l.end(err)
-			if errors.Is(err, errUnreached) {
-				l.leave() // first, or a catch-up would find the device still invited
-				d.markMissed(n.Call.EmergencyBy != nil)
-			}
-		}
-		if l.dialog != nil && l.dialog.Established() && !errors.Is(err, context.Canceled) {
-			l.serve()
-		}
-	})
+	}
+	if errors.Is(context.Cause(l.ctx), errNowUrgent) {
+		l.leave()
+		_ = d.submit(mcptt.CatchUp{Endpoint: d.id}) // refused only once signed out
+	}
+	if l.dialog != nil && l.dialog.Established() && !errors.Is(err, context.Canceled) {
+		l.serve()
+	}
 }
 
 func (l *leg) dial(call mcptt.Call) error {
+	if err := l.ctx.Err(); err != nil {
+		return err
+	}
 	if err := l.openPorts(); err != nil {
 		return err
 	}
+	l.describe(call)
 	l.local.Formats = l.device.server.config.Media.Offer(call.Group)
 	l.local.Floor = l.floorTerms(true, 255)
 	content := l.callBody(call, l.sdp(false))
@@ -78,9 +101,17 @@ func (l *leg) dial(call mcptt.Call) error {
 
 func (l *leg) sendInvite(content body.Body) (*sip.Response, error) {
 	d := l.device
-	headers := append(d.serviceHeaders(), l.contact(), allowed(), sip.NewHeader("Answer-Mode", "Auto"))
-	if content.Info != nil && body.Is(content.Info.Emergency, true) {
-		headers = append(headers, sipstack.EmergencyPriority())
+	n, mode := l.invitation, "Auto"
+	if n.Manual {
+		mode = "Manual"
+	}
+	headers := append(d.serviceHeaders(), l.contact(), allowed(), sip.NewHeader("Answer-Mode", mode))
+	headers = append(headers, l.priorityHeaders(n.Call)...)
+	// The set-up tone, by the names of RFC 7462.
+	if n.Tone && n.Call.Class > mcptt.ClassRoutine {
+		headers = append(headers, sip.NewHeader("Alert-Info", "<urn:alert:priority:high>"))
+	} else if n.Tone {
+		headers = append(headers, sip.NewHeader("Alert-Info", "<urn:alert:priority:normal>"))
 	}
 	l.forget()
 	l.dialog = d.newDialog(content.Sender().Alias)

@@ -3,19 +3,36 @@ package server
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
 
 	"crosspatch/mcptt"
+	"crosspatch/mcptt/internal/body"
 	"crosspatch/mcptt/internal/sipstack"
 )
 
 // reinviteWait is how long a device has to take an emergency by re-INVITE, before it is sent a MESSAGE as well.
 const reinviteWait = 2 * time.Second
 
+// newsWait lets the emergency that has changed a call's terms arrive, so that one re-INVITE tells of both.
+const newsWait = 50 * time.Millisecond
+
+// restateTerms tells a participant of a change that no other message has.
+func (l *leg) restateTerms() {
+	call := l.described()
+	l.mu.Lock()
+	news := l.local.Floor != nil && l.told != termsOf(call)
+	l.mu.Unlock()
+	if news && l.lateAnswer == nil {
+		l.lateAnswer = l.sendReinvite(l.termsBody(call, l.sdp(false)), call)
+	}
+}
+
 // reinvite tells a participant that the call has become, or is no longer, an emergency call.
-func (l *leg) reinvite(n mcptt.Emergency) {
+func (l *leg) reinvite(n urgency) {
+	l.device.allClears.forget(n.topic())
 	l.mu.Lock()
 	plainPhone := l.local.Floor == nil
 	l.mu.Unlock()
@@ -26,10 +43,12 @@ func (l *leg) reinvite(n mcptt.Emergency) {
 	if l.lateAnswer != nil {
 		// A dialog has one INVITE at a time (RFC 3261 section 14.1).
 		l.device.sendEmergency(n)
-		l.nextReinvite = &n
+		l.nextReinvites = append(slices.DeleteFunc(l.nextReinvites, func(old urgency) bool { return old.peril == n.peril }), n)
 		return
 	}
-	answer := l.sendReinvite(n)
+	call, content := l.described(), l.device.emergencyBody(n)
+	content.SDP = l.sdp(false)
+	answer := l.sendReinvite(l.withTerms(content, call), call)
 	select {
 	case response := <-answer:
 		if !l.takeAnswer(response) {
@@ -42,13 +61,8 @@ func (l *leg) reinvite(n mcptt.Emergency) {
 }
 
 // sendReinvite yields the final response, or nil if there is none. A 200 is acknowledged however late it comes.
-func (l *leg) sendReinvite(n mcptt.Emergency) <-chan *sip.Response {
-	content := l.device.emergencyBody(n)
-	content.SDP, content.Info.SessionType = l.sdp(false), l.sessionType()
-	headers := []sip.Header{l.contact()}
-	if n.Active {
-		headers = append(headers, sipstack.EmergencyPriority())
-	}
+func (l *leg) sendReinvite(content body.Body, call mcptt.Call) <-chan *sip.Response {
+	headers := append(l.priorityHeaders(call), l.contact())
 	l.dialog.Reroute(l.device.flow())
 	request, answer := l.dialog.NewRequest(sip.INVITE, content, headers...), make(chan *sip.Response, 1)
 	started := l.device.server.stack.Go(func() {
@@ -82,10 +96,13 @@ func (l *leg) takeAnswer(response *sip.Response) bool {
 
 // takeLateAnswer restates what has changed since, as the slow re-INVITE may have arrived after the MESSAGE about it.
 func (l *leg) takeLateAnswer(response *sip.Response) {
-	next := l.nextReinvite
-	l.lateAnswer, l.nextReinvite = nil, nil
+	next := l.nextReinvites
+	l.lateAnswer, l.nextReinvites = nil, nil
 	l.takeAnswer(response)
-	if next != nil && l.ctx.Err() == nil {
-		l.reinvite(*next)
+	for _, n := range next {
+		if l.ctx.Err() == nil {
+			l.reinvite(n)
+		}
 	}
+	l.updated.Reset(newsWait)
 }

@@ -22,18 +22,28 @@ const (
 	mostUnanswered = 256
 )
 
-// messaged takes an alert, a cancellation or a location report (TS 24.379 clauses 12.1 and 13), or a short message.
+// messaged takes an alert, a cancellation, a location report or a regroup (TS 24.379 clauses 12.1, 13 and 16), one of
+// our own actions, or a short message.
 func (d *device) messaged(in *sipstack.Incoming, content body.Body) error {
 	d.locate(content.Location)
 	info := content.Info
 	note, err := content.Note()
-	said := note.Text != "" || note.Status != nil || note.Order != ""
+	said := content.Regroup != nil || note.Text != "" || note.Status != nil || note.Order != ""
 	switch {
 	// Clients put false indications where they mean nothing, so beside a text they cancel nothing.
-	case body.Is(info.Alert, true) || raisesEmergency(info) || (!said && cmp.Or(info.Alert, info.Emergency, info.ImminentPeril) != nil):
-		if err := d.changeEmergency(info.RequestURI, info, true); err != nil {
+	case body.Is(info.Alert, true) || raisesUrgency(info) || (!said && cmp.Or(info.Alert, info.Emergency, info.ImminentPeril) != nil):
+		if err := d.changeEmergency(info.RequestURI, content, true); err != nil {
 			return err
 		}
+		if info.Urgent() {
+			d.supersedeOpenAlert(in)
+		}
+	case content.Regroup != nil:
+		return acknowledge(in, d.regroup(content))
+	case content.Extra.Action != "":
+		return acknowledge(in, d.act(content.Extra.Action, info.RequestURI))
+	case content.Extra.Preferences != nil:
+		return acknowledge(in, d.store(mcptt.Prefer{Endpoint: d.id, Preferences: *content.Extra.Preferences}))
 	case err != nil:
 		return d.server.malformed(err)
 	case len(note.Text) > longestText || len(note.Ref) > 128:
@@ -51,6 +61,13 @@ func (d *device) messaged(in *sipstack.Incoming, content body.Body) error {
 	}
 	in.Respond(200)
 	return nil
+}
+
+func acknowledge(in *sipstack.Incoming, err error) error {
+	if err == nil {
+		in.Respond(200)
+	}
+	return err
 }
 
 // target reads the body or, from a plain SIP phone, the address dialled.
@@ -108,26 +125,28 @@ func plainText(note mcptt.Note) string {
 	return note.Text
 }
 
-// sendMessage falls back on the text for a phone that cannot read the body.
-func (d *device) sendMessage(ctx context.Context, content body.Body, text string) {
+// sendMessage falls back on the text, if there is one, for a phone that cannot read the body. It reports false only
+// when the message is still wanted and never reached the device.
+func (d *device) sendMessage(ctx context.Context, content body.Body, text string) (reached bool) {
 	send := func(content body.Body) (*sip.Response, error) {
 		dialog := d.newDialog("")
 		return dialog.Do(ctx, dialog.NewRequest(sip.MESSAGE, content, d.serviceHeaders()...))
 	}
+	if !d.extended {
+		content.Extra = body.Extra{}
+	}
 	response, err := send(content)
-	if err == nil && wantsPlainBody(response) {
+	if err == nil && wantsPlainBody(response) && text != "" {
 		response, err = send(body.Body{Text: text})
 	}
-	urgent := content.Info.Emergency != nil || content.Info.Alert != nil
-	if urgent && err != nil && ctx.Err() == nil {
-		d.markMissed(true)
-	}
+	reached = err == nil || ctx.Err() != nil
 	if err == nil && !response.IsSuccess() {
 		err = errors.New(response.StartLine())
 	}
-	if err != nil && ctx.Err() == nil {
+	if info := cmp.Or(content.Info, &body.Info{}); err != nil && ctx.Err() == nil {
 		d.server.config.Discard("sip", "undelivered")
-		d.log.Warn("a device did not take a message", zap.String("from", content.Info.CallingUser), zap.String("group", content.Info.CallingGroup),
-			zap.Bool("emergency", urgent), zap.Error(err))
+		d.log.Warn("a device did not take a message", zap.String("from", info.CallingUser), zap.String("group", info.CallingGroup),
+			zap.Bool("emergency", cmp.Or(info.Emergency, info.Alert, info.ImminentPeril) != nil), zap.Error(err))
 	}
+	return reached
 }

@@ -11,6 +11,7 @@ import (
 	"go.uber.org/zap"
 
 	"crosspatch/mcptt"
+	"crosspatch/mcptt/internal/body"
 	"crosspatch/mcptt/internal/sipstack"
 	"crosspatch/mcptt/internal/udpport"
 )
@@ -23,6 +24,7 @@ const (
 
 // binding is where a device is to be reached.
 type binding struct {
+	equipment
 	contact sip.Uri
 	callID  string
 	source  sipstack.Flow
@@ -34,7 +36,8 @@ type binding struct {
 
 func (s *Server) register(in *sipstack.Incoming) {
 	account := s.account(in.To().Address.User)
-	if !s.authenticate(in, account) {
+	if err := s.authenticate(in, account); err != nil {
+		s.turnAway(in, body.Body{}, err)
 		return
 	}
 	var ready func()
@@ -67,7 +70,8 @@ func (s *Server) register(in *sipstack.Incoming) {
 func (s *Server) bindingOf(in *sipstack.Incoming, contact *sip.ContactHeader) binding {
 	lifetime := sipstack.Lifetime(contact.Params.GetOr("expires", sipstack.Header(in.Request, "Expires")), longestLifetime)
 	b := binding{
-		contact: contact.Address, callID: in.CallID().Value(), source: in.Flow, listening: in.Flow,
+		equipment: equipmentOf(in, contact),
+		contact:   contact.Address, callID: in.CallID().Value(), source: in.Flow, listening: in.Flow,
 		local: udpport.Toward(s.Address().Addr(), in.Flow.Remote.Addr()), until: time.Now().Add(min(lifetime, longestLifetime)),
 	}
 	if host, err := netip.ParseAddr(contact.Address.Host); err == nil && host == in.Flow.Remote.Addr() {
@@ -105,6 +109,7 @@ func (s *Server) bind(account *Account, b binding) (ready func(), err error) {
 		// If the two lists together are over the limit, the automatic ones stand.
 		_ = s.config.Submit(mcptt.Affiliate{Endpoint: d.id, Groups: append(groups, account.User.AutoAffiliate...)})
 	}
+	d.askForReports()
 	return func() { close(d.ready) }, nil
 }
 
@@ -116,6 +121,7 @@ func (d *device) refresh(b binding) bool {
 	if d.binding.callID != b.callID || !d.expiry.Reset(time.Until(b.until)) {
 		return false
 	}
+	b.equipment = d.binding.equipment // as the core knows it
 	d.binding = b
 	return true
 }
@@ -133,11 +139,11 @@ func (s *Server) signIn(account *Account, b binding) (*device, error) {
 	s.devices[d.id], s.byUser[d.name] = d, append(s.byUser[d.name], d)
 	d.expiry = time.AfterFunc(time.Until(b.until), func() { s.stack.Go(func() { d.signOut("registration expired") }) })
 	s.mu.Unlock()
-	if err := s.config.Submit(mcptt.SignIn{Endpoint: d.id, User: account.User.ID}); err != nil {
+	if err := s.config.Submit(mcptt.SignIn{Endpoint: d.id, User: account.User.ID, Device: b.id, Address: b.source.Remote.Addr()}); err != nil {
 		d.signOut(err.Error())
 		return nil, err
 	}
-	d.log.Info("signed in", zap.Stringer("from", b.source.Remote), zap.String("transport", b.source.Transport))
+	d.log.Info("signed in", zap.Stringer("from", b.source.Remote), zap.String("transport", b.source.Transport), zap.String("equipment", b.id))
 	return d, nil
 }
 
@@ -152,6 +158,6 @@ func (d *device) signOut(reason string) {
 	delete(s.devices, d.id)
 	s.unlist(d)
 	s.mu.Unlock()
-	d.forgetSubscription()
+	d.forgetSubscriptions()
 	d.cancel()
 }

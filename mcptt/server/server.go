@@ -64,15 +64,18 @@ type Audio interface {
 
 // Server is an MCPTT server's SIP and floor control.
 type Server struct {
-	config    Config
-	service   sip.Uri
-	stack     *sipstack.Stack
-	ports     *udpport.Pool
-	nonceKey  string
-	serial    atomic.Uint64
-	legs      atomic.Int64
-	legEnded  chan struct{}
-	retryWait time.Duration
+	config   Config
+	service  sip.Uri
+	stack    *sipstack.Stack
+	ports    *udpport.Pool
+	nonceKey string
+	serial   atomic.Uint64
+	legs     atomic.Int64
+	legEnded chan struct{}
+	held     heldAlerts
+	ringing  sync.Map // the private calls being placed that are to be answered by hand
+
+	retryWait, proofWait, progressEvery time.Duration
 
 	mu       sync.Mutex
 	devices  map[mcptt.EndpointID]*device
@@ -92,7 +95,9 @@ func Listen(config Config) (*Server, error) {
 		return nil, err
 	}
 	s := &Server{
-		config: config, service: service, stack: stack, nonceKey: rand.Text(), retryWait: defaultRetryWait,
+		config: config, service: service, stack: stack, nonceKey: rand.Text(),
+		retryWait: defaultRetryWait, proofWait: defaultProofWait, progressEvery: defaultProgressEvery,
+		held:     heldAlerts{timers: map[string]*time.Timer{}},
 		ports:    &udpport.Pool{Address: config.Listen.Addr(), First: config.FirstMediaPort, Last: config.LastMediaPort},
 		legEnded: make(chan struct{}, 1),
 		devices:  map[mcptt.EndpointID]*device{}, byUser: map[string][]*device{},

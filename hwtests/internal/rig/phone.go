@@ -122,38 +122,61 @@ var ErrFloor = errors.New("no floor")
 
 // Press asks for the floor, starting or joining the call if need be, and waits for it. emergency raises one first.
 func (p *Phone) Press(ctx context.Context, group string, emergency bool) (*Turn, error) {
+	return p.PressWith(ctx, group, client.CallOptions{Emergency: emergency})
+}
+
+// PressWith is [Phone.Press] for any kind of call.
+func (p *Phone) PressWith(ctx context.Context, group string, options client.CallOptions) (*Turn, error) {
 	turn := &Turn{phone: p, call: p.Call(group), notices: p.Notices()}
 	var err error
 	switch {
-	case turn.call == nil:
-		turn.call, err = p.Join(ctx, group, client.CallOptions{Emergency: emergency, Talk: true})
-	case emergency:
+	case turn.call == nil || options.Broadcast:
+	case options.Emergency:
 		err = turn.call.Upgrade(ctx)
-		fallthrough
-	default:
-		if err == nil {
-			turn.call.RequestFloor()
-		}
+	case options.Peril:
+		err = turn.call.UpgradeToPeril(ctx)
+	}
+	// An emergency does not fail for a call that has just ended.
+	if options.Talk = true; turn.call == nil || options.Broadcast || hasEnded(turn.call) {
+		turn.call, err = p.Join(ctx, group, options)
+	} else if err == nil {
+		turn.call.RequestFloor()
 	}
 	if err != nil {
 		return nil, err
 	}
-	for {
-		notice, err := turn.notices.Next(ctx)
+	if err := turn.awaitGrant(ctx); err != nil {
+		return nil, err
+	}
+	return turn, nil
+}
+
+func hasEnded(call *client.Call) bool {
+	select {
+	case <-call.Done():
+		return true
+	default:
+		return false
+	}
+}
+
+func (t *Turn) awaitGrant(ctx context.Context) error {
+	for group := t.call.Group(); ; {
+		notice, err := t.notices.Next(ctx)
 		if err != nil {
-			turn.call.ReleaseFloor()
-			return nil, fmt.Errorf("waiting for the floor: %w", err)
+			t.call.ReleaseFloor()
+			return fmt.Errorf("waiting for the floor: %w", err)
 		}
 		switch n := notice.(type) {
 		case mcptt.Floor:
 			if n.Leg.Group == group && n.Kind == mcptt.FloorGranted {
-				return turn, nil
+				return nil
 			} else if n.Leg.Group == group && n.Kind == mcptt.FloorDenied {
-				return nil, fmt.Errorf("%w: %s", ErrFloor, n.Cause)
+				return fmt.Errorf("%w: %s", ErrFloor, n.Cause)
 			}
 		case mcptt.Released:
-			if n.Leg.Group == group && p.Call(group) != turn.call {
-				return nil, fmt.Errorf("%w: the call ended: %s", ErrFloor, n.Reason)
+			if n.Leg.Group == group && hasEnded(t.call) {
+				return fmt.Errorf("%w: the call ended: %s", ErrFloor, n.Reason)
 			}
 		}
 	}
@@ -161,7 +184,12 @@ func (p *Phone) Press(ctx context.Context, group string, emergency bool) (*Turn,
 
 // Talk presses, speaks and lets go.
 func (p *Phone) Talk(ctx context.Context, group string, clip Clip, emergency bool) error {
-	turn, err := p.Press(ctx, group, emergency)
+	return p.TalkWith(ctx, group, clip, client.CallOptions{Emergency: emergency})
+}
+
+// TalkWith is [Phone.Talk] for any kind of call.
+func (p *Phone) TalkWith(ctx context.Context, group string, clip Clip, options client.CallOptions) error {
+	turn, err := p.PressWith(ctx, group, options)
 	if err != nil {
 		return err
 	}
@@ -171,4 +199,29 @@ func (p *Phone) Talk(ctx context.Context, group string, clip Clip, emergency boo
 		return err
 	}
 	return turn.Send(ctx, frames, Network{})
+}
+
+// BeOverheard sends a clip over and over into each ambient listening call in which the phone is the one heard, as a
+// microphone would. It returns when ctx ends.
+func (p *Phone) BeOverheard(ctx context.Context, surroundings Clip) {
+	var sending sync.WaitGroup
+	defer sending.Wait()
+	for notices := p.AllNotices(); ; {
+		granted, err := Await(ctx, notices, func(n mcptt.Floor) bool { return n.Kind == mcptt.FloorGranted })
+		if err != nil {
+			return
+		}
+		if call := p.Call(granted.Leg.Group); call != nil && call.Described().Ambient != "" {
+			turn := &Turn{phone: p, call: call, notices: p.Notices()}
+			sending.Go(func() {
+				frames, err := surroundings.Encode(turn.Format())
+				for err == nil && len(frames) > 0 {
+					// Send returns as its last frame leaves.
+					if err = turn.Send(ctx, frames, Network{}); err == nil {
+						err = turn.holdUntil(ctx, time.Now().Add(turn.Format().Codec.FrameDuration()))
+					}
+				}
+			})
+		}
+	}
 }

@@ -86,7 +86,8 @@ func (t *Turn) holdUntil(ctx context.Context, when time.Time) error {
 	waiting, stop := context.WithDeadline(ctx, when)
 	defer stop()
 	n, err := Await(waiting, t.notices, func(n mcptt.Floor) bool {
-		return n.Leg.Group == t.call.Group() && n.Kind != mcptt.FloorGranted && n.Kind != mcptt.FloorQueued
+		overridden := n.Kind == mcptt.FloorTaken && n.Dual // it may go on
+		return n.Leg.Group == t.call.Group() && !overridden && n.Kind != mcptt.FloorGranted && n.Kind != mcptt.FloorQueued
 	})
 	if err != nil {
 		return ctx.Err()

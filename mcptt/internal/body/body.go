@@ -12,6 +12,7 @@ import (
 	"mime/multipart"
 	"net/textproto"
 	"strings"
+	"time"
 
 	"golang.org/x/text/encoding/ianaindex"
 
@@ -25,6 +26,9 @@ const (
 	TypeLocation   = "application/vnd.3gpp.mcptt-location-info+xml"
 	TypePresence   = "application/pidf+xml"
 	TypeRecipients = "application/resource-lists+xml"
+	TypeRegroup    = "application/vnd.3gpp.mcptt-regroup+xml"
+	TypeConference = "application/conference-info+xml"
+	TypeExtra      = "application/vnd.crosspatch+json"
 	TypeText       = "text/plain"
 )
 
@@ -33,7 +37,12 @@ type Body struct {
 	SDP      []byte
 	Info     *Info
 	Location *mcptt.Location
-	Presence *Presence
+	// ReportEvery is a location configuration: how often the device is to report.
+	ReportEvery time.Duration
+	Presence    *Presence
+	Regroup     *Regroup
+	Conference  *Conference
+	Extra       Extra
 	// Callee is the one entry of a private call's list of recipients.
 	Callee string
 	Text   string
@@ -86,7 +95,13 @@ func (b *Body) parsePart(mediaType string, content []byte) (err error) {
 		b.Presence, err = parsePresence(content)
 	case TypeLocation:
 		// A position that cannot be read must not cost the alert that it came with.
-		b.Location = parseLocation(content)
+		b.Location, b.ReportEvery = parseLocation(content), parseReportInterval(content)
+	case TypeRegroup:
+		b.Regroup, err = parseRegroup(content)
+	case TypeConference:
+		b.Conference, err = parseConference(content)
+	case TypeExtra:
+		b.Extra, err = parseExtra(content)
 	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", mediaType, err)
@@ -94,13 +109,12 @@ func (b *Body) parsePart(mediaType string, content []byte) (err error) {
 	return nil
 }
 
-// Marshal writes the body, as multipart when it has several parts.
-func (b Body) Marshal() (contentType string, data []byte) {
-	type part struct {
-		contentType string
-		content     []byte
-	}
-	var parts []part
+type part struct {
+	contentType string
+	content     []byte
+}
+
+func (b Body) parts() (parts []part) {
 	if b.SDP != nil {
 		parts = append(parts, part{TypeSDP, b.SDP})
 	}
@@ -108,7 +122,21 @@ func (b Body) Marshal() (contentType string, data []byte) {
 		parts = append(parts, part{TypeInfo, b.Info.marshal()})
 	}
 	if b.Location != nil {
-		parts = append(parts, part{TypeLocation, marshalLocation(*b.Location, b.Info != nil && b.Info.urgent())})
+		parts = append(parts, part{TypeLocation, marshalLocation(*b.Location, b.Info != nil && b.Info.Urgent())})
+	}
+	if b.ReportEvery > 0 {
+		parts = append(parts, part{TypeLocation, marshalReportInterval(b.ReportEvery)})
+	}
+	if b.Regroup != nil {
+		parts = append(parts, part{TypeRegroup, b.Regroup.marshal()})
+	}
+	if b.Conference != nil {
+		parts = append(parts, part{TypeConference, b.Conference.marshal()})
+	}
+	if b.Extra != (Extra{}) {
+		if data := b.Extra.marshal(); data != nil {
+			parts = append(parts, part{TypeExtra, data})
+		}
 	}
 	if b.Presence != nil {
 		parts = append(parts, part{TypePresence, b.Presence.marshal()})
@@ -119,6 +147,12 @@ func (b Body) Marshal() (contentType string, data []byte) {
 	if b.Text != "" {
 		parts = append(parts, part{TypeText + ";charset=UTF-8", []byte(b.Text)})
 	}
+	return parts
+}
+
+// Marshal writes the body, as multipart when it has several parts.
+func (b Body) Marshal() (contentType string, data []byte) {
+	parts := b.parts()
 	switch len(parts) {
 	case 0:
 		return "", nil

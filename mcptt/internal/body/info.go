@@ -14,7 +14,9 @@ import (
 // The session types.
 const (
 	SessionPrearranged = "prearranged"
+	SessionChat        = "chat"
 	SessionPrivate     = "private"
+	SessionAmbient     = "ambient-listening"
 )
 
 // ownNamespace holds the elements that are our own, inside anyExt.
@@ -29,11 +31,13 @@ type Info struct {
 	Emergency       *bool
 	Alert           *bool
 	ImminentPeril   *bool
+	Broadcast       *bool
 	Organisation    string
 	OriginatedBy    string
 	ClientID        string
 	AlertReceived   *bool
 	FunctionalAlias string
+	Ambient         string
 
 	// These are our own: see [mcptt.Note].
 	Status, Order, Delivery, MessageID string
@@ -43,7 +47,8 @@ type Info struct {
 // Is reports whether an indication is present with the given value.
 func Is(indication *bool, value bool) bool { return indication != nil && *indication == value }
 
-func (i *Info) urgent() bool { return Is(i.Emergency, true) || Is(i.Alert, true) }
+// Urgent reports whether it raises an emergency or an alert.
+func (i *Info) Urgent() bool { return Is(i.Emergency, true) || Is(i.Alert, true) }
 
 // From names the party that a message is from.
 func (i *Info) From(p mcptt.Party) *Info {
@@ -85,12 +90,12 @@ func parseInfo(content []byte) (*Info, error) {
 	texts := map[string]*string{
 		"session-type": &i.SessionType, "mcptt-request-uri": &i.RequestURI, "mcptt-calling-user-id": &i.CallingUser,
 		"mcptt-calling-group-id": &i.CallingGroup, "mc-org": &i.Organisation, "originated-by": &i.OriginatedBy,
-		"mcptt-client-id": &i.ClientID, "functional-alias-URI": &i.FunctionalAlias,
+		"mcptt-client-id": &i.ClientID, "functional-alias-URI": &i.FunctionalAlias, "ambient-listening-type": &i.Ambient,
 		"status": &i.Status, "order": &i.Order, "delivery": &i.Delivery, "message-id": &i.MessageID,
 	}
 	flags := map[string]**bool{
 		"emergency-ind": &i.Emergency, "alert-ind": &i.Alert, "imminentperil-ind": &i.ImminentPeril, "alert-ind-rcvd": &i.AlertReceived,
-		"reply": &i.Reply,
+		"broadcast-ind": &i.Broadcast, "reply": &i.Reply,
 	}
 	elements := document.Params.Children
 	for _, e := range document.Params.Children {
@@ -136,13 +141,17 @@ func (i *Info) marshal() []byte {
 	flag("emergency-ind", i.Emergency)
 	flag("alert-ind", i.Alert)
 	flag("imminentperil-ind", i.ImminentPeril)
+	if i.Broadcast != nil {
+		bare("broadcast-ind", strconv.FormatBool(*i.Broadcast))
+	}
 	bare("mc-org", i.Organisation)
 	wrapped("originated-by", "mcpttURI", i.OriginatedBy)
 	wrapped("mcptt-client-id", "mcpttString", i.ClientID)
 	flag("alert-ind-rcvd", i.AlertReceived)
-	if own := i.ownElements(); i.FunctionalAlias != "" || own != nil {
+	if own := i.ownElements(); i.FunctionalAlias != "" || i.Ambient != "" || own != nil {
 		out = append(out, "<anyExt>"...)
 		wrapped("functional-alias-URI", "mcpttURI", i.FunctionalAlias)
+		bare("ambient-listening-type", i.Ambient)
 		out = append(out, own...)
 		out = append(out, "</anyExt>"...)
 	}

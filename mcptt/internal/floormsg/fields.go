@@ -22,6 +22,7 @@ const (
 	fieldAcked      = 12
 	fieldIndicator  = 13
 	fieldSSRC       = 14
+	fieldTalkers    = 15
 	fieldAlias      = 17
 	fieldLocation   = 19
 
@@ -96,6 +97,8 @@ func (m *Message) setField(id byte, value []byte) error {
 		m.Indicator = number()
 	case fieldSSRC:
 		m.AudioSSRC = new(binary.BigEndian.Uint32(value))
+	case fieldTalkers:
+		m.Talkers = parseList(value)
 	case fieldAlias:
 		m.Alias = string(value)
 	case fieldLocation:
@@ -149,10 +152,32 @@ func (m Message) appendFields(packet []byte) []byte {
 	if m.Type != Granted {
 		addSSRC()
 	}
+	add(fieldTalkers, marshalList(m.Talkers)...)
 	add(fieldAlias, []byte(m.Alias)...)
 	if m.Location != nil {
 		lat, lon := party.EncodeLocation(*m.Location)
 		add(fieldLocation, locationCoordinates, byte(lat>>16), byte(lat>>8), byte(lat), byte(lon>>16), byte(lon>>8), byte(lon))
 	}
 	return packet
+}
+
+// parseList reads a count, then a length and a URI each. It stops at one that is cut short.
+func parseList(value []byte) (list []string) {
+	for rest := value[1:]; len(list) < int(value[0]) && len(rest) > 0 && int(rest[0]) < len(rest); {
+		end := 1 + int(rest[0])
+		list, rest = append(list, string(rest[1:end])), rest[end:]
+	}
+	return list
+}
+
+// marshalList gives nothing for a list that is too long for a field.
+func marshalList(list []string) []byte {
+	value := []byte{byte(len(list))}
+	for _, uri := range list {
+		value = append(append(value, byte(len(uri))), uri...)
+	}
+	if len(list) == 0 || len(value) > 255 {
+		return nil
+	}
+	return value
 }

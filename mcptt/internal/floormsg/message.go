@@ -47,12 +47,14 @@ type Message struct {
 	WantAck bool
 	SSRC    uint32
 
-	Priority   *uint8
-	Duration   *uint16
-	Cause      *uint16
-	CauseText  string
-	Queue      *QueueInfo
-	Talker     string
+	Priority  *uint8
+	Duration  *uint16
+	Cause     *uint16
+	CauseText string
+	Queue     *QueueInfo
+	Talker    string
+	// Talkers lists both, while two talk.
+	Talkers    []string
 	Permission *uint16
 	UserID     string
 	Sequence   *uint16

@@ -11,13 +11,19 @@ import (
 // Bits of the Floor Indicator.
 const (
 	IndicatorNormal    uint16 = 0x8000
+	indicatorBroadcast uint16 = 0x4000
+	indicatorSystem    uint16 = 0x2000
 	IndicatorEmergency uint16 = 0x1000
+	indicatorPeril     uint16 = 0x0800
 	IndicatorQueueing  uint16 = 0x0400
+	indicatorDual      uint16 = 0x0200
+	indicatorTemporary uint16 = 0x0100
 )
 
 const (
-	notQueued  = 254
-	causeOther = 255
+	notQueued        = 254
+	causeNoResources = 6
+	causeOther       = 255
 )
 
 var kinds = map[Type]mcptt.FloorKind{
@@ -26,8 +32,8 @@ var kinds = map[Type]mcptt.FloorKind{
 }
 
 var causes = map[Type]map[uint16]mcptt.FloorCause{
-	Deny:   {1: mcptt.CauseBusy, 3: mcptt.CauseAlone, 6: mcptt.CauseRefused, 7: mcptt.CauseQueueFull},
-	Revoke: {1: mcptt.CauseAlone, 2: mcptt.CauseTooLong, 3: mcptt.CauseNoPermission, 4: mcptt.CausePreempted, 6: mcptt.CauseRefused},
+	Deny:   {1: mcptt.CauseBusy, 3: mcptt.CauseAlone, 5: mcptt.CauseListenOnly, 6: mcptt.CauseNoCapacity, 7: mcptt.CauseQueueFull},
+	Revoke: {1: mcptt.CauseAlone, 2: mcptt.CauseTooLong, 3: mcptt.CauseNoPermission, 4: mcptt.CausePreempted, 6: mcptt.CauseNoCapacity},
 }
 
 // Style is what a leg's client can take.
@@ -41,9 +47,14 @@ type Style struct {
 
 // FromNotice puts the core's decision on the wire.
 func FromNotice(n mcptt.Floor, style Style) Message {
-	indicator := IndicatorNormal
-	if n.Emergency {
-		indicator = IndicatorEmergency
+	var indicator uint16
+	for bit, set := range flagsOf(&n) {
+		if *set {
+			indicator |= bit
+		}
+	}
+	if indicator&^(indicatorDual|indicatorTemporary) == 0 {
+		indicator |= IndicatorNormal
 	}
 	if style.Queueing {
 		indicator |= IndicatorQueueing
@@ -54,6 +65,12 @@ func FromNotice(n mcptt.Floor, style Style) Message {
 		m.Duration, m.Priority = new(uint16(min(math.Ceil(n.Duration.Seconds()), math.MaxUint16))), &n.Priority
 	case Taken:
 		m.Talker, m.Permission, m.Sequence, m.AudioSSRC = n.Talker.ID, new(uint16(1)), &n.Sequence, &style.AudioSSRC
+		if n.ListenOnly {
+			*m.Permission = 0
+		}
+		if n.Overridden != nil && !style.Minimal {
+			m.Talkers = []string{n.Talker.ID, n.Overridden.ID}
+		}
 		if !style.Minimal {
 			m.Alias, m.Location = party.AliasURI(n.Talker), n.Talker.Location
 		}
@@ -70,6 +87,9 @@ func FromNotice(n mcptt.Floor, style Style) Message {
 		if *m.Cause == causeOther {
 			m.CauseText = string(n.Cause)
 		}
+		if n.Cause == mcptt.CauseRefused {
+			*m.Cause = causeNoResources
+		}
 	}
 	return m
 }
@@ -78,22 +98,37 @@ func FromNotice(n mcptt.Floor, style Style) Message {
 func (m Message) Notice() (mcptt.Floor, bool) {
 	kind, ok := kinds[m.Type]
 	n := mcptt.Floor{
-		Kind:      kind,
-		Emergency: valueOf(m.Indicator)&IndicatorEmergency != 0,
-		Talker:    mcptt.Party{ID: m.Talker, Location: m.Location},
-		Sequence:  valueOf(m.Sequence),
-		Priority:  valueOf(m.Priority),
-		Duration:  time.Duration(valueOf(m.Duration)) * time.Second,
-		Cause:     causes[m.Type][valueOf(m.Cause)],
+		Kind:       kind,
+		ListenOnly: m.Permission != nil && *m.Permission == 0,
+		Talker:     mcptt.Party{ID: m.Talker, Location: m.Location},
+		Sequence:   valueOf(m.Sequence),
+		Priority:   valueOf(m.Priority),
+		Duration:   time.Duration(valueOf(m.Duration)) * time.Second,
+		Cause:      causes[m.Type][valueOf(m.Cause)],
 	}
 	n.Talker.Alias, n.Talker.Agency = party.ParseAliasURI(m.Alias)
-	if n.Cause == "" {
+	for bit, set := range flagsOf(&n) {
+		*set = valueOf(m.Indicator)&bit != 0
+	}
+	for _, id := range m.Talkers {
+		if id != m.Talker {
+			n.Overridden = &mcptt.Party{ID: id}
+		}
+	}
+	if n.Cause == "" || m.CauseText == string(mcptt.CauseRefused) {
 		n.Cause = mcptt.FloorCause(m.CauseText)
 	}
 	if m.Queue != nil && m.Queue.Position != notQueued {
 		n.Position, n.Priority = int(m.Queue.Position), m.Queue.Priority
 	}
 	return n, ok
+}
+
+func flagsOf(n *mcptt.Floor) map[uint16]*bool {
+	return map[uint16]*bool{
+		indicatorBroadcast: &n.Broadcast, indicatorSystem: &n.System, IndicatorEmergency: &n.Emergency,
+		indicatorPeril: &n.Peril, indicatorDual: &n.Dual, indicatorTemporary: &n.Temporary,
+	}
 }
 
 func keyOf[K, V comparable](table map[K]V, value V, otherwise K) K {

@@ -1,6 +1,7 @@
 package sipstack
 
 import (
+	"errors"
 	"fmt"
 	"net/netip"
 	"strconv"
@@ -18,6 +19,12 @@ const Service = "urn:urn-7:3gpp-service.ims.icsi.mcptt"
 
 // FeatureTag marks the Contact of an MCPTT client or server.
 const FeatureTag = "+g.3gpp.mcptt"
+
+// ExtensionTag, in the Contact of a REGISTER, asks for [body.Extra].
+const ExtensionTag = "+crosspatch"
+
+// DevicePrefix makes a +sip.instance of a device's plain name.
+const DevicePrefix = "urn:crosspatch:"
 
 const serviceTag = `+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt"`
 
@@ -81,6 +88,27 @@ func Quotable(text string) string {
 		}
 		return r
 	}, text)
+}
+
+// Quoted is the quoted text of a Warning or a Reason.
+func Quoted(header string) string {
+	_, text, _ := strings.Cut(header, `"`)
+	return strings.TrimSuffix(text, `"`)
+}
+
+// Cause is an error that knows its protocol and cause in a Reason header (RFC 3326), such as "SIP;cause=480".
+type Cause interface {
+	error
+	ReasonCode() string
+}
+
+// ReasonFor says in a BYE or a CANCEL why it is sent.
+func ReasonFor(err error) sip.Header {
+	code := "SIP;cause=200"
+	if cause, ok := errors.AsType[Cause](err); ok {
+		code = cause.ReasonCode()
+	}
+	return sip.NewHeader("Reason", fmt.Sprintf(`%s;text="%s"`, code, Quotable(err.Error())))
 }
 
 // displayName also drops the brackets that lax parsers take for the start of the URI.

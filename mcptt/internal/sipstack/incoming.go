@@ -1,6 +1,7 @@
 package sipstack
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -50,13 +51,13 @@ func (in *Incoming) Send(response *sip.Response) {
 	}
 }
 
-// Cancelled is closed if the peer cancels the request before its final answer.
-func (in *Incoming) Cancelled() <-chan struct{} {
-	cancelled, cancel := context.WithCancel(context.Background())
-	if !in.tx.OnCancel(func(*sip.Request) { cancel() }) {
-		cancel()
+// Cancelled ends if the peer cancels the request before its final answer. Its cause is the reason that the peer gave.
+func (in *Incoming) Cancelled() context.Context {
+	cancelled, cancel := context.WithCancelCause(context.Background())
+	if !in.tx.OnCancel(func(r *sip.Request) { cancel(errors.New(cmp.Or(Quoted(Header(r, "Reason")), "cancelled"))) }) {
+		cancel(nil)
 	}
-	return cancelled.Done()
+	return cancelled
 }
 
 type ackKey struct {
@@ -105,6 +106,7 @@ func (in *Incoming) Accept(ctx context.Context, response *sip.Response) (ack *si
 }
 
 var reasons = map[int]string{
+	180: "Ringing", 182: "Queued", 183: "Session Progress", 409: "Conflict", 603: "Decline",
 	200: "OK", 202: "Accepted", 400: "Bad Request", 401: "Unauthorized", 403: "Forbidden", 404: "Not Found", 405: "Method Not Allowed",
 	413: "Request Entity Too Large", 415: "Unsupported Media Type", 480: "Temporarily Unavailable",
 	481: "Call/Transaction Does Not Exist", 486: "Busy Here", 487: "Request Terminated", 488: "Not Acceptable Here",

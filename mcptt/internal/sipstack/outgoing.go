@@ -12,7 +12,7 @@ import (
 var errClosed = errors.New("SIP is shut down")
 
 // Do sends a request and returns its final response. It acknowledges a 200 to an INVITE. If ctx ends first, an INVITE
-// is cancelled, and hung up should it be answered all the same.
+// is cancelled, with the reason of a [Cause], and hung up should it be answered all the same.
 func (d *Dialog) Do(ctx context.Context, request *sip.Request) (*sip.Response, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
@@ -24,7 +24,7 @@ func (d *Dialog) Do(ctx context.Context, request *sip.Request) (*sip.Response, e
 	response, ringing, err := d.stack.await(ctx, tx)
 	switch {
 	case err != nil && request.IsInvite() && ctx.Err() != nil && !d.Established():
-		if !d.stack.Go(func() { d.abandon(tx, request, ringing) }) {
+		if !d.stack.Go(func() { d.abandon(tx, request, ringing, ReasonFor(context.Cause(ctx))) }) {
 			tx.Terminate()
 		}
 	case err != nil || !request.IsInvite():
@@ -65,7 +65,7 @@ func (d *Dialog) confirm(tx *sip.ClientTx, invite *sip.Request, response *sip.Re
 
 // abandon withdraws an INVITE. CANCEL may not go before some response has come (RFC 3261 section 9.1), so a peer
 // that has been silent gets a moment more, and then no more repeats of an invitation that no longer stands.
-func (d *Dialog) abandon(tx *sip.ClientTx, invite *sip.Request, ringing bool) {
+func (d *Dialog) abandon(tx *sip.ClientTx, invite *sip.Request, ringing bool, reason sip.Header) {
 	ctx, stop := context.WithTimeout(context.Background(), 4*sip.T1)
 	defer stop()
 	defer tx.Terminate()
@@ -83,21 +83,22 @@ func (d *Dialog) abandon(tx *sip.ClientTx, invite *sip.Request, ringing bool) {
 		}
 	}
 	if final == nil {
-		d.stack.Go(func() { _, _ = d.Do(ctx, cancelOf(invite)) })
+		d.stack.Go(func() { _, _ = d.Do(ctx, cancelOf(invite, reason)) })
 		final, _, _ = d.stack.await(ctx, tx)
 	}
 	if final != nil && final.IsSuccess() {
 		d.confirm(tx, invite, final)
-		d.Bye(ctx)
+		d.Bye(ctx, reason)
 	}
 }
 
-func cancelOf(invite *sip.Request) *sip.Request {
+func cancelOf(invite *sip.Request, reason sip.Header) *sip.Request {
 	cancel := sip.NewRequest(sip.CANCEL, invite.Recipient)
 	for _, name := range []string{"Via", "Route", "Max-Forwards", "From", "To", "Call-ID"} {
 		sip.CopyHeaders(name, invite, cancel)
 	}
 	cancel.AppendHeader(&sip.CSeqHeader{SeqNo: invite.CSeq().SeqNo, MethodName: sip.CANCEL})
+	cancel.AppendHeader(reason)
 	cancel.SetBody(nil)
 	cancel.SetTransport(invite.Transport())
 	cancel.SetDestination(invite.Destination())

@@ -13,8 +13,8 @@ import (
 	"golang.org/x/net/ipv6"
 )
 
-// expedited is the DSCP class EF in the top six bits of the traffic class.
-const expedited = 46 << 2
+// expedited is the DSCP class EF.
+const expedited = 46
 
 // Pool hands out even ports, so that RTCP sent to the port above lands on nobody else. It goes round its range,
 // which keeps late packets of one call out of the next.
@@ -56,10 +56,14 @@ func (p *Pool) open(port uint16) (*net.UDPConn, error) {
 	if err != nil {
 		return nil, err
 	}
-	// Marking is a wish, and only the one for the socket's own family can come true.
-	_ = ipv4.NewConn(conn).SetTOS(expedited)
-	_ = ipv6.NewConn(conn).SetTrafficClass(expedited)
+	Mark(conn, expedited)
 	return conn, nil
+}
+
+// Mark sets the DSCP of what a socket sends. It is a wish, and only the one for the socket's own family can come true.
+func Mark(conn *net.UDPConn, dscp uint8) {
+	_ = ipv4.NewConn(conn).SetTOS(int(dscp) << 2)
+	_ = ipv6.NewConn(conn).SetTrafficClass(int(dscp) << 2)
 }
 
 // Port is a socket's own port.
