@@ -20,7 +20,7 @@ func (e ActivatePreset) apply(c *Core) error {
 		return err
 	case p == nil:
 		return ErrUnknownGroup
-	case !u.Rights.Regroup || !(c.agencies.covers(p.Agency, u.Agency) || c.agencies.covers(u.Agency, p.Agency)):
+	case !u.Rights.Regroup || (!c.agencies.covers(p.Agency, u.Agency) && !c.agencies.covers(u.Agency, p.Agency)):
 		return ErrNoRegroupRight
 	case c.activeFor(p, u) != nil:
 		return ErrIDInUse
