@@ -1,12 +1,14 @@
 package hwtests
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"net/netip"
-	"strconv"
+	"slices"
 	"strings"
 	"time"
 
@@ -35,6 +37,12 @@ type ClientOptions struct {
 	Codecs []string
 	// Priority is the floor priority to ask for. Zero is the user's own.
 	Priority uint8
+	// Device names the equipment, and Location is where it starts out, as LAT,LON. Either may be empty.
+	Device, Location string
+	// Surroundings is a WAV file: what the device picks up in ambient listening. It defaults to a built-in sentence.
+	Surroundings string
+	// Admin, which may be nil, runs an administrative command as the user.
+	Admin func(ctx context.Context, args []string, out io.Writer) error
 }
 
 // Client signs in as an MCPTT client, prints what it is told, and carries out the session's commands.
@@ -43,30 +51,39 @@ func Client(ctx context.Context, options ClientOptions) error {
 	if err != nil {
 		return err
 	}
-	c := &clientOperator{operator: o, domain: options.Domain}
-	if err := c.signIn(ctx, options); err != nil {
+	surroundings, err := speech(options.Surroundings, "traffic")
+	if err != nil {
 		return err
 	}
-	screen, stop := context.WithCancel(context.Background())
-	defer alongside(func() { c.phone.Close(); stop() }, func() { c.showNotices(screen) }, c.recordHearings)()
+	c := &clientOperator{operator: o, screen: newScreen(o), domain: options.Domain, admin: options.Admin}
+	if err := c.signIn(ctx, options); err != nil || c.phone == nil {
+		return err
+	}
+	alive, stop := context.WithCancel(context.Background())
+	defer alongside(func() { c.phone.Close(); stop() },
+		func() { c.showNotices(alive) }, c.recordHearings, func() { c.phone.BeOverheard(alive, surroundings) })()
 	if err := c.chooseGroup(ctx, options.Group); err != nil {
 		return err
 	}
+	o.finish = c.settle
 	return o.run(ctx, c.commandList())
 }
 
 type clientOperator struct {
 	*operator
 	phone         *rig.Phone
+	screen        *screen
+	admin         func(ctx context.Context, args []string, out io.Writer) error
 	domain, group string
-	where         *mcptt.Location
+	pending       *pendingCall
 	posted        int
 }
 
+// signIn leaves the phone nil if it could only raise the alert that the session begins with.
 func (c *clientOperator) signIn(ctx context.Context, options ClientOptions) error {
-	server, err := net.ResolveUDPAddr("udp", options.Server)
+	config, err := c.configure(options)
 	if err != nil {
-		return fmt.Errorf("the server is to be written like 127.0.0.1:5060: %w", err)
+		return err
 	}
 	var formats []transcode.Format
 	for _, name := range options.Codecs {
@@ -76,17 +93,35 @@ func (c *clientOperator) signIn(ctx context.Context, options ClientOptions) erro
 		}
 		formats = append(formats, offered...)
 	}
-	config := client.Config{
-		Server: netip.AddrPortFrom(server.AddrPort().Addr().Unmap(), server.AddrPort().Port()), TCP: options.TCP, Domain: options.Domain,
-		Service: options.Service, Name: options.User, Password: options.Password, Priority: options.Priority,
-	}
-	if config.Service == "" {
-		config.Service = c.uri("mcptt-as")
-	}
 	ctx, stop := context.WithTimeout(ctx, answerLimit)
 	defer stop()
 	c.phone, err = rig.NewPhone(ctx, config, formats...)
-	return err
+	if _, refused := errors.AsType[*client.Refused](err); !refused || !slices.Contains(options.Commands, "alert") || client.OpenAlert(ctx, config) != nil {
+		return err
+	}
+	c.report("could not sign in; the service has received the alert as unverified")
+	if len(options.Commands) > 1 {
+		return err
+	}
+	return nil
+}
+
+func (c *clientOperator) configure(options ClientOptions) (config client.Config, err error) {
+	server, err := net.ResolveUDPAddr("udp", options.Server)
+	if err != nil {
+		return config, fmt.Errorf("the server is to be written like 127.0.0.1:5060: %w", err)
+	}
+	config = client.Config{
+		Server: netip.AddrPortFrom(server.AddrPort().Addr().Unmap(), server.AddrPort().Port()), TCP: options.TCP, Domain: options.Domain,
+		Service: cmp.Or(options.Service, c.uri("mcptt-as")), Name: options.User, Password: options.Password, Priority: options.Priority,
+		Device: options.Device,
+	}
+	if options.Location != "" {
+		where, err := parseLocation(options.Location)
+		config.Location = &where
+		return config, err
+	}
+	return config, nil
 }
 
 func (c *clientOperator) uri(name string) string {
@@ -96,29 +131,47 @@ func (c *clientOperator) uri(name string) string {
 	return "sip:" + name + "@" + c.domain
 }
 
+func (c *clientOperator) uris(names []string) (ids []string) {
+	for _, name := range names {
+		ids = append(ids, c.uri(name))
+	}
+	return ids
+}
+
 // chooseGroup adds the group to the affiliations that signing in gave.
 func (c *clientOperator) chooseGroup(ctx context.Context, name string) error {
 	ctx, stop := context.WithTimeout(ctx, answerLimit)
 	defer stop()
+	if err := c.phone.ReportPosition(ctx); err != nil {
+		return fmt.Errorf("reporting the position: %w", err)
+	}
 	affiliated, err := rig.Await[mcptt.Affiliated](ctx, c.phone.AllNotices(), nil)
 	if err != nil {
 		return err
 	}
-	c.group = c.uri(name)
-	for _, group := range affiliated.Groups {
-		if c.group == "" || c.group == group {
-			c.group = group
-			return nil
-		}
+	if err := c.screen.await(ctx, "affiliated to:"); err != nil {
+		return err
 	}
-	if c.group == "" {
+	if c.group = c.uri(name); c.group != "" {
+		return c.addAffiliation(ctx, affiliated.Groups, c.group)
+	}
+	if len(affiliated.Groups) > 0 {
+		c.group = affiliated.Groups[0]
+	}
+	return nil
+}
+
+func (c *clientOperator) addAffiliation(ctx context.Context, present []string, group string) error {
+	if slices.Contains(present, group) {
 		return nil
 	}
-	// Asking for it alone first brings the reason, if it is refused.
-	if err := c.phone.Affiliate(ctx, c.group); err != nil {
-		return fmt.Errorf("affiliating to %s: %w", c.group, err)
+	// A list is refused only if none of it is allowed, so asking for a group that is not the user's alone brings the reason.
+	if !slices.ContainsFunc(c.phone.Profile().Groups, func(g mcptt.GroupName) bool { return g.ID == group }) {
+		if err := c.phone.Affiliate(ctx, group); err != nil {
+			return fmt.Errorf("affiliating to %s: %w", group, err)
+		}
 	}
-	return c.phone.Affiliate(ctx, append(affiliated.Groups, c.group)...)
+	return c.phone.Affiliate(ctx, append(slices.Clone(present), group)...)
 }
 
 func (c *clientOperator) showNotices(ctx context.Context) {
@@ -127,125 +180,12 @@ func (c *clientOperator) showNotices(ctx context.Context) {
 		if err != nil {
 			return
 		}
-		c.report("%s", describeNotice(notice))
+		c.screen.take(notice)
 	}
 }
 
 func (c *clientOperator) recordHearings() {
 	for h := range c.phone.Heard() {
-		c.record(h.Hearing, fmt.Sprintf("%s on %s, %s", nameOf(h.Talker), place(h.Group), h.Codec))
+		c.record(h.Hearing, fmt.Sprintf("%s on %s, %s", nameOf(h.Talker), c.screen.place(h.Group), h.Codec))
 	}
-}
-
-func (c *clientOperator) commandList() []command {
-	onGroup := func(run func(context.Context, string) error) func(context.Context, string) error {
-		return func(ctx context.Context, argument string) error {
-			if c.group == "" {
-				return errors.New("no group is chosen; use: group NAME")
-			}
-			return run(ctx, argument)
-		}
-	}
-	request := func(run func(context.Context, string) error) func(context.Context, string) error {
-		return onGroup(func(ctx context.Context, argument string) error {
-			ctx, stop := context.WithTimeout(ctx, answerLimit)
-			defer stop()
-			return run(ctx, argument)
-		})
-	}
-	return []command{
-		{"talk", "[FILE.wav]", "take the floor and speak", onGroup(func(ctx context.Context, path string) error { return c.talk(ctx, path, false) })},
-		{"emergency", "[FILE.wav]", "start an emergency call, or upgrade the call, and speak", onGroup(func(ctx context.Context, path string) error { return c.talk(ctx, path, true) })},
-		{"cancel", "", "cancel the emergency", request(func(ctx context.Context, _ string) error { return c.phone.CancelEmergency(ctx, c.group) })},
-		{"alert", "", "raise an emergency alert", request(c.alert)},
-		{"cancel-alert", "[USER-ID]", "cancel your alert, or another user's", request(func(ctx context.Context, of string) error { return c.phone.CancelAlert(ctx, c.group, c.uri(of)) })},
-		{"join", "", "start or join the call without talking", request(c.join)},
-		{"hangup", "", "leave the call", request(c.hangUp)},
-		{"locate", "LAT,LON", "report a position", request(c.locate)},
-		{"text", "TEXT", "send a text", request(func(ctx context.Context, text string) error { return c.post(ctx, mcptt.Note{Text: text}) })},
-		{"status", "NUMBER", "send a status", request(c.status)},
-		{"order", "ORDER", "send the chosen user's radio a call-alert, radio-check, inhibit, uninhibit or monitor", request(func(ctx context.Context, order string) error {
-			return c.post(ctx, mcptt.Note{Order: mcptt.Order(order)})
-		})},
-		{"user", "NAME", "choose a user instead of a group, for a private call or a message", func(_ context.Context, name string) error { c.group = client.Private(c.uri(name)); return nil }},
-		{"group", "NAME", "choose the group that the commands are for", func(_ context.Context, name string) error { c.group = c.uri(name); return nil }},
-		{"affiliate", "[NAME...]", "affiliate to these groups and no others", c.affiliate},
-	}
-}
-
-func (c *clientOperator) talk(ctx context.Context, path string, emergency bool) error {
-	clip, err := speech(path, "check")
-	if err != nil {
-		return err
-	}
-	if err := c.phone.Talk(ctx, c.group, clip, emergency); err != nil {
-		return err
-	}
-	c.report("spoke for %.1f s", clip.Length().Seconds())
-	return wait(ctx, "100ms") // for the release to arrive before any BYE
-}
-
-func (c *clientOperator) alert(ctx context.Context, _ string) error {
-	notices := c.phone.Notices()
-	if err := c.phone.Alert(ctx, c.group, c.where); err != nil {
-		return err
-	}
-	_, err := rig.Await(ctx, notices, func(n mcptt.Alert) bool { return n.Receipt })
-	return err
-}
-
-func (c *clientOperator) post(ctx context.Context, note mcptt.Note) error {
-	if note == (mcptt.Note{}) {
-		return errors.New("there is nothing to send")
-	}
-	c.posted++
-	note.Ref = strconv.Itoa(c.posted)
-	if err := c.phone.Post(ctx, strings.TrimPrefix(c.group, mcptt.PrivatePrefix), note); err != nil {
-		return err
-	}
-	c.report("message %s is with the service", note.Ref)
-	return nil
-}
-
-func (c *clientOperator) status(ctx context.Context, text string) error {
-	status, err := parseStatus(text)
-	if err != nil {
-		return err
-	}
-	return c.post(ctx, mcptt.Note{Status: &status})
-}
-
-func (c *clientOperator) join(ctx context.Context, _ string) (err error) {
-	if c.phone.Call(c.group) == nil {
-		_, err = c.phone.Join(ctx, c.group, client.CallOptions{})
-	}
-	return err
-}
-
-func (c *clientOperator) hangUp(ctx context.Context, _ string) error {
-	call := c.phone.Call(c.group)
-	if call == nil {
-		return errors.New("not in a call")
-	}
-	call.HangUp(ctx)
-	return nil
-}
-
-func (c *clientOperator) locate(ctx context.Context, text string) error {
-	latitude, longitude, err := parsePosition(text)
-	if err != nil {
-		return err
-	}
-	c.where = &mcptt.Location{Latitude: latitude, Longitude: longitude}
-	return c.phone.Locate(ctx, *c.where)
-}
-
-func (c *clientOperator) affiliate(ctx context.Context, names string) error {
-	ctx, stop := context.WithTimeout(ctx, answerLimit)
-	defer stop()
-	var groups []string
-	for name := range strings.FieldsSeq(names) {
-		groups = append(groups, c.uri(name))
-	}
-	return c.phone.Affiliate(ctx, groups...)
 }

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"os"
 	"strings"
 	"sync"
 	"time"
@@ -37,6 +38,22 @@ func (t *timeline) heading(text string) {
 	fmt.Fprintf(t.out, "\n%s\n", text)
 }
 
+// Write passes a program's output through, between the lines.
+func (t *timeline) Write(text []byte) (int, error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.out.Write(text)
+}
+
+// bell sounds only on a terminal.
+func (t *timeline) bell() {
+	if file, ok := t.out.(*os.File); ok {
+		if info, err := file.Stat(); err == nil && info.Mode()&os.ModeCharDevice != 0 {
+			fmt.Fprint(t, "\a")
+		}
+	}
+}
+
 // printable keeps a name that came off the network from steering the terminal.
 func printable(text string) string {
 	return strings.Map(func(r rune) rune {
@@ -66,39 +83,6 @@ func describeParty(p mcptt.Party) string {
 	return text
 }
 
-// describeNotice says what a phone's screen would.
-func describeNotice(notice mcptt.Notice) string {
-	switch n := notice.(type) {
-	case mcptt.Affiliated:
-		return "affiliated to: " + cmp.Or(strings.Join(n.Groups, " "), "no group")
-	case mcptt.Invite:
-		if n.Call.EmergencyBy != nil {
-			return fmt.Sprintf("joins an EMERGENCY call on %s from %s", place(n.Call.Group), describeParty(*n.Call.EmergencyBy))
-		}
-		return fmt.Sprintf("joins the call on %s from %s", place(n.Call.Group), describeParty(n.Call.Caller))
-	case mcptt.Released:
-		return fmt.Sprintf("the call on %s ended: %s", place(n.Leg.Group), n.Reason)
-	case mcptt.Floor:
-		return describeFloor(n)
-	case mcptt.Emergency:
-		if n.Active {
-			return fmt.Sprintf("EMERGENCY on %s from %s", place(n.Group), describeParty(n.By))
-		}
-		return fmt.Sprintf("emergency on %s cancelled by %s", place(n.Group), cmp.Or(nameOf(n.By), "its time limit"))
-	case mcptt.Alert:
-		switch {
-		case !n.Active:
-			return fmt.Sprintf("alert from %s cancelled by %s", n.From.ID, cmp.Or(nameOf(n.CancelledBy), "its time limit"))
-		case n.Receipt:
-			return "the service has received the alert"
-		}
-		return fmt.Sprintf("EMERGENCY ALERT on %s from %s (%s)", place(n.Group), describeParty(n.From), n.From.ID)
-	case mcptt.Message:
-		return describeMessage(n)
-	}
-	return fmt.Sprintf("%+v", notice)
-}
-
 func describeMessage(m mcptt.Message) string {
 	from := describeParty(m.From)
 	if m.ToGroup {
@@ -115,31 +99,6 @@ func describeMessage(m mcptt.Message) string {
 		return strings.TrimSpace(fmt.Sprintf("status %d from %s: %s", *note.Status, from, note.Text))
 	}
 	return fmt.Sprintf("text from %s: %s", from, m.Note.Text)
-}
-
-// place names a group, or a private call.
-func place(group string) string {
-	if user, private := strings.CutPrefix(group, mcptt.PrivatePrefix); private {
-		return "the private line to " + short(user)
-	}
-	return short(group)
-}
-
-func describeFloor(n mcptt.Floor) string {
-	switch n.Kind {
-	case mcptt.FloorTaken:
-		return fmt.Sprintf("shows talker: %s (%s)", describeParty(n.Talker), n.Talker.ID)
-	case mcptt.FloorQueued:
-		if n.Position == 0 {
-			return "is not in the queue"
-		}
-		return fmt.Sprintf("is queued, at position %d", n.Position)
-	case mcptt.FloorGranted:
-		return "is granted the floor"
-	case mcptt.FloorIdle:
-		return "the floor is free"
-	}
-	return fmt.Sprintf("floor %s: %s", n.Kind, n.Cause)
 }
 
 // describeTalk says what a radio's display would.

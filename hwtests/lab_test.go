@@ -194,7 +194,7 @@ func TestLabWorksWithTheClientAndSimulatorsAsTheyCome(t *testing.T) {
 	bob.await(t, "is listening")
 	analog.await(t, "is listening")
 	output(t, crosspatch(t, "sim", "dfsi", "--talker", "7654321", "--emergency"))
-	bob.await(t, "EMERGENCY call on fire1 from Ladder 2")
+	bob.await(t, "EMERGENCY call on Fire 1 from Ladder 2")
 	bob.await(t, "heard-001.wav")
 	wantText(t, output(t, crosspatch(t, "client", "--user", "alice", "--password", "test", "--do", "cancel", "--say", heard+"/heard-001.wav")), "is granted the floor")
 	bob.await(t, "cancelled by Alice")

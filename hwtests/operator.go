@@ -33,8 +33,10 @@ type Session struct {
 // command is one thing that an operator can do.
 type command struct {
 	name, usage, help string
-	run               func(ctx context.Context, argument string) error
+	run               action
 }
+
+type action = func(ctx context.Context, argument string) error
 
 // operator runs a session.
 type operator struct {
@@ -43,6 +45,8 @@ type operator struct {
 	who      string
 	commands []command
 	recorded int
+	// finish, if set, waits for whatever the Commands have left running.
+	finish func() error
 }
 
 func newOperator(session Session, who string) (*operator, error) {
@@ -66,6 +70,11 @@ func (o *operator) run(ctx context.Context, commands []command) error {
 	})
 	for _, line := range o.Commands {
 		if err := o.do(ctx, line); err != nil && ctx.Err() == nil {
+			return err
+		}
+	}
+	if o.finish != nil {
+		if err := o.finish(); err != nil && ctx.Err() == nil {
 			return err
 		}
 	}
@@ -126,7 +135,7 @@ func (o *operator) do(ctx context.Context, line string) error {
 func (o *operator) help(context.Context, string) error {
 	var list []string
 	for _, c := range o.commands {
-		list = append(list, fmt.Sprintf("  %-24s %s", c.name+" "+c.usage, c.help))
+		list = append(list, fmt.Sprintf("  %-32s %s", c.name+" "+c.usage, c.help))
 	}
 	o.heading(strings.Join(list, "\n"))
 	return nil

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"os"
+	"regexp"
 
 	"github.com/spf13/cobra"
 
@@ -53,6 +54,7 @@ func clientCommand() *cobra.Command {
 			if options.Password = cmp.Or(options.Password, os.Getenv("CROSSPATCH_PASSWORD")); options.User == "" || options.Password == "" {
 				return errors.New("give --user, and --password or CROSSPATCH_PASSWORD; the lab has alice and bob, with the password test")
 			}
+			options.Device = cmp.Or(options.Device, ownDevice(options.User))
 			options.Session = session.session(cmd)
 			return hwtests.Client(cmd.Context(), options)
 		},
@@ -67,6 +69,16 @@ func clientCommand() *cobra.Command {
 	flags.StringVar(&options.Group, "group", "", "the `GROUP` to talk on (default the user's first)")
 	flags.StringSliceVar(&options.Codecs, "codec", nil, "the `CODECS` to offer (default amr-wb,pcmu,pcma)")
 	flags.Uint8Var(&options.Priority, "priority", 0, "the floor priority to ask for, 1 to 255 (default the user's own)")
+	flags.StringVar(&options.Device, "device", "", "the device's `NAME`, the same for users who share it (default USER.HOST)")
+	flags.StringVar(&options.Location, "location", "", "the device's position, as `LAT,LON`")
+	flags.StringVar(&options.Surroundings, "surroundings", "", "the WAV `FILE` that ambient listening hears (default a built-in sentence)")
 	session.register(cmd)
 	return cmd
+}
+
+// ownDevice is the same from run to run, so that the device keeps its emergency state, and a stun holds.
+func ownDevice(user string) string {
+	host, _ := os.Hostname() // the user's name alone will do
+	name := regexp.MustCompile(`[^\w.:-]`).ReplaceAllString(user+"."+host, "_")
+	return name[:min(len(name), 128)]
 }

@@ -19,7 +19,7 @@ func (c *Client) Move(where mcptt.Location) {
 // Locate moves the device, and reports that at once.
 func (c *Client) Locate(ctx context.Context, where mcptt.Location) error {
 	c.Move(where)
-	return c.reportPosition(ctx)
+	return c.ReportPosition(ctx)
 }
 
 func (c *Client) position() *mcptt.Location {
@@ -28,7 +28,8 @@ func (c *Client) position() *mcptt.Location {
 	return c.where
 }
 
-func (c *Client) reportPosition(ctx context.Context) error {
+// ReportPosition does nothing while the device has none.
+func (c *Client) ReportPosition(ctx context.Context) error {
 	if where := c.position(); where != nil {
 		return c.message(ctx, "", body.Body{Info: &body.Info{}, Location: where})
 	}
@@ -44,7 +45,7 @@ func (c *Client) reportEvery(interval time.Duration) {
 	c.mu.Unlock()
 	c.stack.Go(func() {
 		for ctx.Err() == nil {
-			_ = c.reportPosition(ctx) // the next one replaces it
+			_ = c.ReportPosition(ctx) // the next one replaces it
 			select {
 			case <-time.After(interval):
 			case <-ctx.Done():
