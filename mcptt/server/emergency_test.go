@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"crosspatch/mcptt"
 )
 
 var (
@@ -16,17 +18,22 @@ var (
 // missEmergency has ann start an emergency call while ben's connection is down.
 func missEmergency(s *site) (ben *phone) {
 	ben, ann := s.signedIn("ben", "tcp"), s.signedIn("ann", "udp")
-	d := s.device("ben")
-	_ = ben.conn.(*net.TCPConn).SetLinger(0)
-	_ = ben.conn.Close()
+	s.cutOff(ben, func() { ann.call(ann.offer(0, emergencyOn, alertOn)) })
+	return ben
+}
+
+// cutOff drops a phone's connection, and returns once what happens next has failed to reach it.
+func (s *site) cutOff(p *phone, next func()) {
+	d := s.device(p.name)
+	_ = p.conn.(*net.TCPConn).SetLinger(0)
+	_ = p.conn.Close()
 	s.until("the connection is gone", func() bool { return !s.stack.Connected(d.currentBinding().source) })
-	ann.call(ann.offer(0, emergencyOn, alertOn))
-	s.until("ben is marked", func() bool {
+	next()
+	s.until("the device is marked", func() bool {
 		d.mu.Lock()
 		defer d.mu.Unlock()
 		return d.missed
 	})
-	return ben
 }
 
 func TestUnreachedDeviceCatchesUpAtItsNextRegister(t *testing.T) {
@@ -63,6 +70,7 @@ func TestRefusedInviteStillRaisesItsEmergencyAndAlert(t *testing.T) {
 		"no codec":   {18, emergencyOn + alertOn, "488", true, true},
 		"no port":    {0, emergencyOn + alertOn, "503", true, true},
 		"alert only": {18, alertOn, "488", false, true},
+		"and peril":  {0, emergencyOn + perilOn, "403", true, false},
 		"routine":    {18, emergencyOff, "488", false, false},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -119,22 +127,79 @@ func TestPlainPhoneIsToldThatTheCallIsAnEmergency(t *testing.T) {
 	}
 }
 
-func TestImminentPerilIsAnEmergency(t *testing.T) {
+func TestImminentPerilIsRaisedAndCancelledApartFromEmergency(t *testing.T) {
 	s := newSite(t, nil)
+	ben := s.signedIn("ben", "udp")
+	ben.call(ben.offer(0))
 	ann := s.signedIn("ann", "udp")
-	call := ann.call(ann.offer(0, perilOn))
-	if emergency, _ := s.standing(); !emergency {
-		t.Fatal("the call is routine")
-	}
-	for i, step := range []struct {
-		indication string
-		want       bool
-	}{{perilOff, false}, {perilOn, true}, {emergencyOn, true}, {perilOff, true}, {emergencyOff, false}} {
-		ann.reinvite(call, ann.offer(0, step.indication))
-		if emergency, _ := s.standing(); emergency != step.want {
-			t.Fatalf("after step %d, %s, emergency is %t", i, step.indication, emergency)
+	ann.respond(ann.expect("INVITE"), 486, payload{})
+	call := ann.call(ann.offer(0))
+	for _, step := range []struct{ indication, priority string }{
+		{perilOn, "mcpttp.14"}, {perilOff, "mcpttq.4"}, {emergencyOn, "mcpttp.15"}, {emergencyOff, "mcpttq.4"},
+	} {
+		ann.has(ann.reinvite(call, ann.offer(0, step.indication)), "Resource-Priority", step.priority)
+		told := ben.expect("INVITE", step.indication)
+		ben.has(told, "Resource-Priority", step.priority)
+		ben.respond(told, 200, ben.sdp(0))
+		if emergency, _ := s.standing(); emergency != (step.indication == emergencyOn) {
+			t.Fatalf("after %s, emergency is %t", step.indication, emergency)
 		}
 	}
+}
+
+func TestRefusedPrivateEmergencyRaisesAnAlert(t *testing.T) {
+	for name, c := range map[string]struct {
+		payloadType                int
+		indication, callee, status string
+		alert                      bool
+	}{
+		"no codec":       {18, emergencyOn, "ben", "488", true},
+		"not signed in":  {0, emergencyOn, "cat", "480", true},
+		"unknown callee": {0, emergencyOn, "nobody", "404", true},
+		"declined":       {0, emergencyOn, "ben", "480", true},
+		"routine":        {0, emergencyOff, "cat", "480", false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := newSite(t, nil)
+			ann, ben := s.signedIn("ann", "udp"), s.signedIn("ben", "udp")
+			offer := ann.offer(c.payloadType, c.indication, "<session-type>private</session-type>")
+			offer.text = strings.Replace(offer.text, fire, "sip:"+c.callee+"@test", 1)
+			ann.request("INVITE", "call", offer)
+			if name == "declined" {
+				ben.respond(ben.expect("INVITE"), 603, payload{})
+			}
+			ann.expect("SIP/2.0 " + c.status)
+			if _, alert := s.standing(); alert != c.alert {
+				t.Errorf("alert is %t", alert)
+			}
+		})
+	}
+}
+
+func TestCancellationThatDidNotArriveIsSentAgain(t *testing.T) {
+	s := newSite(t, func(s *Server) { s.retryWait = time.Hour })
+	ben, ann := s.signedIn("ben", "tcp"), s.signedIn("ann", "udp")
+	ann.message(emergencyOn)
+	ben.respond(ben.expect("MESSAGE", emergencyOn), 200, payload{})
+	s.cutOff(ben, func() { ann.message(emergencyOff) })
+	ben.connect()
+	ben.register()
+	ben.expect("MESSAGE", emergencyOff)
+}
+
+func TestRingingInvitationGivesWayToAnEmergency(t *testing.T) {
+	s := newSite(t, nil)
+	s.configure(func(_ *mcptt.Directory, g *mcptt.Group) { g.ManualAnswer = true })
+	ann, ben := s.signedIn("ann", "udp"), s.signedIn("ben", "udp")
+	ann.request("INVITE", "call", ann.offer(0))
+	ringing := ben.expect("INVITE")
+	ben.has(ringing, "Answer-Mode", "Manual")
+	ben.respond(ringing, 180, payload{})
+	ann.message(emergencyOn)
+	ben.has(ben.expect("CANCEL"), "Reason", "urgent")
+	urgent := ben.expect("INVITE", emergencyOn)
+	ben.has(urgent, "Answer-Mode", "Auto")
+	ben.has(urgent, "Alert-Info", "priority:high")
 }
 
 func TestLateAnswerToAnEmergencyReinviteIsAcknowledged(t *testing.T) {

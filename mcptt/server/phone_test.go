@@ -22,6 +22,7 @@ type phone struct {
 	conn            net.Conn
 	reader          *textproto.Reader
 	contact         string
+	sink            *net.UDPConn
 	media           int
 	sequence        int
 	unread          []sipText
@@ -35,16 +36,21 @@ type sipText struct {
 
 type payload struct{ kind, text string }
 
-func (s *site) signedIn(name, transport string) *phone {
+func (s *site) signedIn(name, transport string, contactParams ...string) *phone {
+	p := s.newPhone(name, transport, contactParams...)
+	p.register()
+	return p
+}
+
+func (s *site) newPhone(name, transport string, contactParams ...string) *phone {
 	sink, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
 	if err != nil {
 		s.t.Fatal(err)
 	}
 	s.t.Cleanup(func() { _ = sink.Close() })
-	p := &phone{site: s, name: name, transport: transport, media: sink.LocalAddr().(*net.UDPAddr).Port}
+	p := &phone{site: s, name: name, transport: transport, sink: sink, media: sink.LocalAddr().(*net.UDPAddr).Port}
 	p.connect()
-	p.contact = fmt.Sprintf("<sip:%s@%s>", name, p.conn.LocalAddr())
-	p.register()
+	p.contact = strings.Join(append([]string{fmt.Sprintf("<sip:%s@%s>", name, p.conn.LocalAddr())}, contactParams...), ";")
 	return p
 }
 
@@ -63,17 +69,34 @@ func (p *phone) use(conn net.Conn) {
 
 func (p *phone) register() {
 	p.site.t.Helper()
-	p.request("REGISTER", "register-"+p.name, payload{})
+	p.prove("REGISTER", "test", payload{}, p.challenged("REGISTER", payload{}))
+	p.expect("SIP/2.0 200")
+}
+
+func (p *phone) challenged(method string, content payload) *digest.Challenge {
+	p.site.t.Helper()
+	p.request(method, method+p.name, content)
 	challenge, err := digest.ParseChallenge(p.expect("SIP/2.0 401").header.Get("WWW-Authenticate"))
 	if err != nil {
 		p.site.t.Fatal(err)
 	}
-	proof, err := digest.Digest(challenge, digest.Options{Method: "REGISTER", URI: fire, Username: p.name, Password: "test"})
+	return challenge
+}
+
+func (p *phone) prove(method, password string, content payload, challenge *digest.Challenge) {
+	proof, err := digest.Digest(challenge, digest.Options{Method: method, URI: fire, Username: p.name, Password: password})
 	if err != nil {
 		p.site.t.Fatal(err)
 	}
-	p.request("REGISTER", "register-"+p.name, payload{}, "Authorization: "+proof.String())
-	p.expect("SIP/2.0 200")
+	p.request(method, method+p.name, content, "Authorization: "+proof.String())
+}
+
+// has checks that a header holds some text.
+func (p *phone) has(m sipText, name, text string) {
+	p.site.t.Helper()
+	if got := strings.Join(m.header.Values(name), ", "); !strings.Contains(got, text) {
+		p.site.t.Errorf("%s has %s: %s, want %s", m.start, name, got, text)
+	}
 }
 
 func (p *phone) write(content payload, lines ...string) {
@@ -152,11 +175,11 @@ func (p *phone) call(content payload) sipText {
 	return p.acknowledge()
 }
 
-func (p *phone) reinvite(call sipText, content payload) {
+func (p *phone) reinvite(call sipText, content payload) sipText {
 	p.site.t.Helper()
 	p.sequence++
 	p.requestTo(call.header.Get("To"), "INVITE", call.header.Get("Call-ID"), content)
-	p.acknowledge()
+	return p.acknowledge()
 }
 
 func (p *phone) acknowledge() sipText {

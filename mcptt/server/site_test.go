@@ -26,21 +26,25 @@ type site struct {
 	*Server
 	t         *testing.T
 	coreMu    sync.Mutex
+	core      *mcptt.Core
+	directory mcptt.Directory
 	published []mcptt.Notice
 }
 
 func newSite(t *testing.T, shape func(*Server)) *site {
+	t.Parallel()
 	s := &site{t: t}
 	var users []mcptt.User
 	var accounts []Account
 	for _, name := range []string{"ann", "ben", "cat"} {
 		user := mcptt.User{
 			ID: "sip:" + name + "@test", Groups: []string{fire}, AutoAffiliate: []string{fire},
-			Rights: mcptt.Rights{EmergencyCall: true, EmergencyAlert: true, PrivateCall: true},
+			Rights: mcptt.Rights{EmergencyCall: true, EmergencyAlert: true, PrivateCall: true, ImminentPeril: true, Regroup: true, ControlRadios: true},
 		}
 		users, accounts = append(users, user), append(accounts, Account{Name: name, Password: "test", User: user})
 	}
-	core := mcptt.NewCore(mcptt.Directory{Users: users, Groups: []mcptt.Group{mcptt.NewGroup(fire)}, Service: mcptt.NewService()})
+	s.directory = mcptt.Directory{Users: users, Groups: []mcptt.Group{mcptt.NewGroup(fire)}, Service: mcptt.NewService()}
+	s.core = mcptt.NewCore(s.directory)
 	var err error
 	s.Server, err = Listen(Config{
 		Listen: netip.MustParseAddrPort("127.0.0.1:0"), Domain: "test", Service: "sip:mcptt@test", Accounts: accounts,
@@ -48,7 +52,7 @@ func newSite(t *testing.T, shape func(*Server)) *site {
 		Submit: func(event mcptt.Event) error {
 			s.coreMu.Lock()
 			defer s.coreMu.Unlock()
-			actions, err := core.Handle(time.Unix(1000, 0), event)
+			actions, err := s.core.Handle(time.Unix(1000, 0), event)
 			for _, action := range actions {
 				if action.To == "" {
 					s.published = append(s.published, action.Notice)
@@ -72,6 +76,32 @@ func newSite(t *testing.T, shape func(*Server)) *site {
 		s.Close(ctx)
 	})
 	return s
+}
+
+// configure changes the directory, and its one group.
+func (s *site) configure(change func(*mcptt.Directory, *mcptt.Group)) {
+	s.directory.Users, s.directory.Groups = slices.Clone(s.directory.Users), slices.Clone(s.directory.Groups)
+	change(&s.directory, &s.directory.Groups[0])
+	s.submit(mcptt.Configure{Directory: s.directory})
+}
+
+func (s *site) submit(event mcptt.Event) {
+	s.t.Helper()
+	if err := s.config.Submit(event); err != nil {
+		s.t.Fatal(err)
+	}
+}
+
+// noticesOf are those that the service itself has been told.
+func noticesOf[N mcptt.Notice](s *site) (all []N) {
+	s.coreMu.Lock()
+	defer s.coreMu.Unlock()
+	for _, notice := range s.published {
+		if n, ok := notice.(N); ok {
+			all = append(all, n)
+		}
+	}
+	return all
 }
 
 // standing reports whether the group has an emergency, and an alert.

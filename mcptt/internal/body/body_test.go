@@ -4,6 +4,7 @@ import (
 	"math"
 	"reflect"
 	"testing"
+	"time"
 
 	"crosspatch/mcptt"
 )
@@ -47,7 +48,7 @@ func TestEveryPartSurvivesTheWire(t *testing.T) {
 }
 
 func TestUnreadableBodiesAreRefused(t *testing.T) {
-	for contentType, data := range map[string]string{TypeInfo: "<mcpttinfo>", "multipart/mixed": "--b", ";;": "x", TypePresence: "no XML"} {
+	for contentType, data := range map[string]string{TypeInfo: "<mcpttinfo>", "multipart/mixed": "--b", ";;": "x", TypePresence: "no XML", TypeExtra: "{", TypeRegroup: "<a/>"} {
 		if b, err := Parse(contentType, []byte(data)); err == nil {
 			t.Errorf("%s was read as %+v", contentType, b)
 		}
@@ -56,6 +57,9 @@ func TestUnreadableBodiesAreRefused(t *testing.T) {
 
 func FuzzParse(f *testing.F) {
 	f.Add("multipart/mixed; boundary=b", []byte(sloppy))
+	f.Add(TypeExtra, []byte(`{"call":{"area":{"radius":1}},"action":"proceed"}`))
+	f.Add(TypeRegroup, (&Regroup{ID: "sip:p@x", Users: []string{"sip:u@x"}}).marshal())
+	f.Add(TypeConference, (&Conference{Roster: mcptt.Roster{Call: 1, Participants: []mcptt.Party{{}}}}).marshal())
 	f.Fuzz(func(t *testing.T, contentType string, data []byte) {
 		if b, err := Parse(contentType, data); err == nil {
 			if _, err := Parse(b.Marshal()); err != nil {
@@ -63,4 +67,15 @@ func FuzzParse(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestServicePartsSurviveTheWire(t *testing.T) {
+	regroup := mcptt.Regroup{ID: "sip:p@x", Alias: "P & Q", Template: "sip:t@x", Groups: []string{"sip:a@x", "sip:b@x"}, OneWay: true, Priority: new(uint8(9))}
+	sent := Body{
+		Info: &Info{SessionType: SessionAmbient, Ambient: "remote-init", Broadcast: new(true)}, ReportEvery: 30 * time.Second,
+		Conference: &Conference{Version: 2, Roster: mcptt.Roster{Group: "sip:a@x", Call: 7, Participants: []mcptt.Party{{ID: "sip:u@x", Alias: "<U>", Type: "dispatcher"}}}},
+	}.WithRegroup(regroup, true)
+	if got, err := Parse(sent.Marshal()); err != nil || !reflect.DeepEqual(got, sent) || !reflect.DeepEqual(got.WholeRegroup(), regroup) {
+		t.Errorf("got %+v and %v", got, err)
+	}
 }
