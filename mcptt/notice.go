@@ -325,6 +325,8 @@ type Route struct {
 	Class     Class
 	Broadcast bool
 	Listeners []Leg
+	// Waiting are the trunks' legs that an emergency has found no channel for. They keep its speech until one is free.
+	Waiting []Leg
 	// Overridden is the route of a second talker, or nil. A leg that listens on both hears them mixed. A talker keeps
 	// their Spurt as they move between the two places.
 	Overridden *Route

@@ -32,6 +32,9 @@ func (c *Core) routeOf(t *claim) Route {
 		if l.state == legConnected && !l.muted && l != t.leg && (t == k.talker || l.hearsOverridden()) {
 			route.Listeners = append(route.Listeners, l.name)
 		}
+		if l.state == legWaiting && l.endpoint.home != nil && l != t.leg && route.Emergency {
+			route.Waiting = append(route.Waiting, l.name)
+		}
 	}
 	return route
 }

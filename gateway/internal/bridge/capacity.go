@@ -17,10 +17,16 @@ func (t *transmitter) findsChannel(now time.Time, x *transmission) bool {
 	return l.Channels == 0 || t.claimsAhead(now, x) < l.Channels
 }
 
-// claimsAhead counts the other transmitters that are on the air, or are waiting with something that outranks x.
+// claimsAhead counts the other transmitters that are on the air, or are waiting with something that outranks x, and the
+// radios that are talking in emergency.
 func (t *transmitter) claimsAhead(now time.Time, x *transmission) (claims int) {
 	for _, other := range t.link.transmitters {
 		if other != t && (other.current != nil || other.wants(now) > x.rank()) {
+			claims++
+		}
+	}
+	for _, r := range t.link.hearing { // the core keeps any other radio from a channel that is needed
+		if r.talk.Emergency && r.granted && r.channel.transmitter != t && r.channel.transmitter.current == nil {
 			claims++
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"crosspatch/gateway/internal/media"
+	"crosspatch/gateway/internal/monitor"
 	"crosspatch/lmr"
 	"crosspatch/mcptt"
 	"crosspatch/transcode"
@@ -76,7 +77,9 @@ func (c *channel) close(reason string) (unfinished []*reception) {
 	delete(l.channels, c.leg.Group)
 	for talkgroup, r := range l.hearing {
 		if r.channel == c {
-			delete(l.hearing, talkgroup)
+			if delete(l.hearing, talkgroup); r.stuck {
+				l.bridge.monitor.Clear(l.name, monitor.StuckCarrier)
+			}
 			unfinished = append(unfinished, r)
 		}
 	}

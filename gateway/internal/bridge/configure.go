@@ -240,7 +240,7 @@ func (c *channel) moveTo(talkgroup uint32) {
 func (c *channel) unmap() {
 	l := c.link
 	for _, r := range slices.Clone(c.waiting) {
-		if r.talk.Emergency && !r.declared && r.speech.Ended() {
+		if r.talk.Emergency && r.speech.Ended() {
 			l.reportUnmappedEmergency(r.talk.Talker, r.talk.Talkgroup)
 		}
 		if r.speech.Ended() {

@@ -179,10 +179,16 @@ func (c *channel) allClear(of ...mcptt.Party) {
 	}
 }
 
-// speechCarries withdraws the tone that was waiting, when speech shows the radios the same emergency.
+// speechCarries withdraws the tone that was waiting, when speech shows the radios the same emergency. If somebody else
+// speaks first, the tone goes at once, so that it does not break into their words.
 func (c *channel) speechCarries(talk lmr.Talk) {
-	if x := c.awaiting; x != nil && talk.Emergency && talk.Talker == x.talk.Talker {
+	x := c.awaiting
+	switch {
+	case x == nil || !talk.Emergency:
+	case talk.Talker == x.talk.Talker:
 		x.abandoned, c.awaiting = true, nil
+	case x.notBefore.After(time.Now()):
+		x.notBefore = time.Now()
 	}
 }
 

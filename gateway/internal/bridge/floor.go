@@ -104,6 +104,7 @@ func (c *channel) yield(r *reception) {
 		return
 	}
 	c.bidder, r.bidding, r.granted, r.moving, r.revoked = nil, false, false, false, false
+	c.link.wakeRivals()
 	c.later(c.source.End)
 	c.later(c.link.telling(mcptt.ReleaseFloor{Leg: c.leg}))
 }

@@ -81,6 +81,9 @@ func (l *link) rung(now time.Time, ring lmr.Ring) {
 
 // invited takes a private call for a radio that may be on this link.
 func (l *link) invited(n mcptt.Invite) {
+	if l.ctx.Err() != nil {
+		return // it is about to sign out, which declines the call
+	}
 	radio, _ := l.bridge.identities.Load().Address(l.traits.System, n.Call.Callee)
 	if !l.traits.Ring || l.individual[radio] != nil || len(l.individual) >= mostIndividual {
 		l.later(l.telling(mcptt.Leave{Leg: n.Leg}))

@@ -183,3 +183,14 @@ func TestRestoredEmergencyIsKnownAsTheLinksOwn(t *testing.T) {
 		}
 	})
 }
+
+func TestEmergencyToneDoesNotBreakIntoTheAnswerToIt(t *testing.T) {
+	run(t, func(t *testing.T, r *rig) {
+		far, other := r.link("p25", digital, nil), r.link("other", digital, nil)
+		r.start()
+		r.must(mcptt.RaiseEmergency{Endpoint: "alice", Group: group})
+		other.talk(unit(5), 'a', 200)
+		settle()
+		far.heard("tone", "a0-199")
+	})
+}

@@ -143,6 +143,7 @@ func (c *channel) finish(r *reception) {
 	r.speech.End()
 	c.link.bridge.echoes.finished(r)
 	c.transmitter.wake()
+	c.link.wakeRivals()
 	c.wake()
 }
 

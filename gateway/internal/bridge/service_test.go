@@ -257,3 +257,35 @@ func TestRadioHearsTwoTalkersInOneTransmission(t *testing.T) {
 		r.dropped("low", "preempted", 0)
 	})
 }
+
+func TestEmergencyThatHasNoChannelIsHeldUntilOneIsFree(t *testing.T) {
+	t.Run("during a system call", func(t *testing.T) {
+		runIn(t, withBroadcastGroup(mcptt.System), func(t *testing.T, r *rig) {
+			site, other := r.link("site", trunked, oneChannel), r.link("other", digital, mapped("ems"))
+			r.start()
+			r.alice.group = "all"
+			after(time.Second, func() { r.alice.talk('b', 100) })
+			other.talk(mayday(9), 'm', 250)
+			settle()
+			spurts := site.soFar()
+			if len(spurts) != 3 || spurts[1].speech() != "b0-99" {
+				t.Fatalf("%d spurts went out, the second %s", len(spurts), spurts[1].speech())
+			}
+			r.neverKeyedTwice(spurts)
+			whole(t, spurts, 'm', "m0-249")
+		})
+	})
+	t.Run("behind another emergency", func(t *testing.T) {
+		run(t, func(t *testing.T, r *rig) {
+			site, other := r.link("site", trunked, oneChannel), r.link("other", digital, mapped("ems"))
+			r.start()
+			after(time.Second, func() { other.talk(mayday(9), 'm', 50) })
+			site.talk(mayday(5), 'a', 250)
+			free := time.Now()
+			settle()
+			if early := free.Sub(site.heard("m0-49")[0].start); early > 0 {
+				t.Errorf("it went out %v before the channel was free", early)
+			}
+		})
+	})
+}

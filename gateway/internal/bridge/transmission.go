@@ -126,7 +126,8 @@ func (c *channel) Begin(route *mcptt.Route, encrypted bool) media.Stream {
 	c.speechCarries(talk)
 	x := c.early
 	if x != nil && x.spurt == route.Spurt && !x.abandoned {
-		c.early = nil
+		c.early, talk.Talkgroup = nil, x.talk.Talkgroup
+		x.talk, x.restated = talk, talk.Priority != x.talk.Priority || talk.Emergency != x.talk.Emergency
 	} else {
 		x = c.queue(talk, route.Class, &c.transmitter.jitter)
 	}

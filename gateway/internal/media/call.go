@@ -115,7 +115,7 @@ func (c *call) plan() {
 func (c *call) audience() map[mcptt.Leg][2]*spurt {
 	audience := map[mcptt.Leg][2]*spurt{}
 	for _, s := range c.spurts {
-		for _, leg := range s.route.Listeners {
+		for _, leg := range slices.Concat(s.route.Listeners, s.route.Waiting) {
 			hears := audience[leg]
 			hears[slices.Index(hears[:], nil)] = s
 			audience[leg] = hears
