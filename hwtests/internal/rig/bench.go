@@ -33,6 +33,7 @@ type Bench struct {
 	SIP netip.AddrPort
 
 	groups, users, radios, links []string
+	sections                     []string
 	farEnds                      []Radio
 	phones                       []*Phone
 	devices                      string // the folder of the simulators' pseudo-terminals
@@ -58,6 +59,9 @@ func (b *Bench) AddUser(name string, keys ...string) {
 func (b *Bench) AddRadios(system lmr.System, keys ...string) {
 	b.radios = append(b.radios, item("system: "+string(system), keys))
 }
+
+// AddSection adds any other part of the site file, such as "zones: [...]".
+func (b *Bench) AddSection(text string) { b.sections = append(b.sections, text+"\n") }
 
 func item(first string, keys []string) string {
 	return "  - {" + strings.Join(append([]string{first}, keys...), ", ") + "}\n"
@@ -110,8 +114,8 @@ func (b *Bench) Parse() (*gateway.Site, error) {
 
 // Site is the site file.
 func (b *Bench) Site(sip, http string) string {
-	return fmt.Sprintf("domain: %s\nsip: {listen: %q}\nhttp: {listen: %q}\ngroups:\n%susers:\n%sradios:\n%slinks:\n%s", Domain, sip, http,
-		strings.Join(b.groups, ""), strings.Join(b.users, ""), strings.Join(b.radios, ""), strings.Join(b.links, ""))
+	return fmt.Sprintf("domain: %s\nsip: {listen: %q}\nhttp: {listen: %q}\ngroups:\n%susers:\n%sradios:\n%slinks:\n%s%s", Domain, sip, http,
+		strings.Join(b.groups, ""), strings.Join(b.users, ""), strings.Join(b.radios, ""), strings.Join(b.links, ""), strings.Join(b.sections, ""))
 }
 
 // Start starts the gateway in this process, and waits for its links. log may be nil.
