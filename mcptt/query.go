@@ -167,3 +167,11 @@ func (c *Core) InUse() (ids []string) {
 	}
 	return ids
 }
+
+// UserAt is who is signed in at a device's endpoint, or the zero Party.
+func (c *Core) UserAt(id EndpointID) Party {
+	if e := c.endpoints[id]; e != nil && e.user != nil {
+		return c.party(&e.user.User, nil)
+	}
+	return Party{}
+}
