@@ -11,7 +11,7 @@ import (
 // findsChannel reports whether a transmission may key now.
 func (t *transmitter) findsChannel(now time.Time, x *transmission) bool {
 	l := t.link
-	if l.sendingOn(x.talk.Talkgroup) != nil { // it has just been mapped anew
+	if l.sendingOn(x.channel.talkgroup) != nil { // it has just been mapped anew
 		return false
 	}
 	return l.Channels == 0 || t.claimsAhead(now, x) < l.Channels

@@ -48,6 +48,9 @@ func (b *Bridge) Configure(identities *mapping.Identities, links []Settings) err
 		b.remove(l)
 	}
 	opened, err := b.openAll(coming, leaving)
+	if err == nil {
+		err = retuneAll(staying)
+	}
 	if err != nil {
 		return errors.Join(err, b.bringBack(leaving, opened))
 	}
@@ -174,27 +177,42 @@ func (l *link) attach() error {
 
 // canBecome reports whether the link can take on settings without being opened again.
 func (l *link) canBecome(settings Settings) bool {
-	_, retunes := l.retuning(settings)
+	_, retunes := retuning(l.Link, settings.Link)
 	return retunes || reflect.DeepEqual(l.Link, settings.Link)
 }
 
 // retuning is the command for a link whose own settings differ, but only in their talkgroups.
-func (l *link) retuning(settings Settings) (lmr.Retune, bool) {
-	if retuner, can := l.Link.(lmr.Retuner); can && !reflect.DeepEqual(l.Link, settings.Link) {
-		return retuner.RetuneTo(settings.Link)
+func retuning(from, to lmr.Settings) (lmr.Retune, bool) {
+	if retuner, can := from.(lmr.Retuner); can && !reflect.DeepEqual(from, to) {
+		return retuner.RetuneTo(to)
 	}
 	return lmr.Retune{}, false
 }
 
-// become changes the settings of a link that stays open. A spurt that is under way ends on the talkgroup it began on.
+// retuneAll gives every link its new talkgroups, or none.
+func retuneAll(links map[*link]Settings) error {
+	var done []*link
+	for l, settings := range links {
+		retune, needed := retuning(l.Link, settings.Link)
+		if !needed {
+			continue
+		}
+		if err := l.radio.Send(retune); err != nil {
+			for _, other := range done {
+				back, _ := retuning(links[other].Link, other.Link)
+				err = errors.Join(err, other.radio.Send(back))
+			}
+			return LinkError{l.name, err}
+		}
+		done = append(done, l)
+	}
+	return nil
+}
+
+// become changes the settings of a link that stays open.
 func (l *link) become(settings Settings) error {
 	if reflect.DeepEqual(l.Settings, settings) {
 		return nil
-	}
-	if retune, needed := l.retuning(settings); needed {
-		if err := l.radio.Send(retune); err != nil {
-			return LinkError{l.name, err}
-		}
 	}
 	l.mu.Lock()
 	l.Settings = settings
@@ -216,7 +234,8 @@ func (l *link) mapChannels() {
 		if c := l.channels[group]; c == nil {
 			l.addChannel(mcptt.Leg{Endpoint: l.endpoint, Group: group}, talkgroup)
 		} else if c.talkgroup != talkgroup {
-			c.moveTo(talkgroup)
+			c.talkgroup = talkgroup
+			c.announceStanding() // these are other radios
 		}
 	}
 	for group, c := range l.channels {
@@ -224,16 +243,6 @@ func (l *link) mapChannels() {
 			c.unmap()
 		}
 	}
-}
-
-func (c *channel) moveTo(talkgroup uint32) {
-	c.talkgroup = talkgroup
-	for _, x := range c.transmitter.waiting {
-		if x.channel == c {
-			x.talk.Talkgroup = talkgroup
-		}
-	}
-	c.announceStanding() // these are other radios
 }
 
 // unmap ends a channel. A radio that is talking on it goes on in whatever group its talkgroup now leads to.

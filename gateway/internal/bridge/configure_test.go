@@ -56,9 +56,11 @@ func TestTablesChangeInMidSpeechWithNothingDropped(t *testing.T) {
 		settle()
 		from.talk(unit(5), 'b', 10)
 		settle()
-		if spurts := to.heard("a0-99", "b0-9"); spurts[0].talk.Talkgroup != 1 || spurts[1].talk.Talkgroup != 3 || len(spurts[1].frames) < 60 {
-			t.Errorf("the spurts were %+v, and %+v of %d frames", spurts[0].talk, spurts[1].talk, len(spurts[1].frames))
+		spurts := to.soFar()
+		if len(spurts) != 3 || spurts[0].talk.Talkgroup != 1 || spurts[1].talk.Talkgroup != 3 || spurts[2].speech() != "b0-9" || len(spurts[2].frames) < 60 {
+			t.Fatalf("%d spurts went out, the second as %+v", len(spurts), spurts[1].talk)
 		}
+		whole(t, spurts, 'a', "a0-99")
 		if talker := r.alice.heard("a0-99", "b0-9")[1].talker; talker != "Ladder 5" {
 			t.Errorf("the radio is shown as %s", talker)
 		}

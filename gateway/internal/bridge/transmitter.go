@@ -94,7 +94,7 @@ func (t *transmitter) step(now time.Time, silence []byte) (_ lmr.Message, _ lmr.
 			"the transmitter was keyed for "+t.link.TransmitTimeout.String()+" and has been cut off", zap.String("group", x.channel.leg.Group))
 		x.abandoned = true
 		return t.unkey(now), lmr.Frame{}, next
-	case x.givesWayTo(first, now) || t.owesChannel(now):
+	case x.givesWayTo(first, now) || t.owesChannel(now) || x.talk.Talkgroup != x.channel.talkgroup:
 		t.waiting = slices.Insert(t.waiting, 0, x) // it goes on afterwards, from where it was
 		return t.unkey(now), lmr.Frame{}, next
 	case x.restated:
@@ -173,6 +173,7 @@ func (t *transmitter) first(now time.Time) (first *transmission, next time.Time)
 func (t *transmitter) key(now time.Time, x *transmission) lmr.Message {
 	t.waiting = slices.DeleteFunc(t.waiting, func(other *transmission) bool { return other == x })
 	t.current, t.keyed, t.since, t.unkeyAt, x.restated = x, true, now, time.Time{}, false
+	x.talk.Talkgroup = x.channel.talkgroup // it may have been mapped anew
 	if x.cleared = (time.Time{}); !t.link.traits.Arbitrates {
 		x.clear(now)
 	}

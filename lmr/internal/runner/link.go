@@ -23,6 +23,7 @@ const (
 type Link struct {
 	traits   lmr.Traits
 	receiver lmr.Receiver
+	ctx      context.Context
 	cancel   context.CancelFunc
 	workers  sync.WaitGroup
 	closing  sync.Once
@@ -51,7 +52,7 @@ func (l *Link) Output() lmr.Receiver { return &l.output }
 // Run starts the machine and its devices.
 func (l *Link) Run(machine Machine, devices ...Device) {
 	ctx, cancel := context.WithCancel(context.Background())
-	l.machine, l.cancel, l.timer = machine, cancel, time.NewTimer(time.Hour)
+	l.machine, l.ctx, l.cancel, l.timer = machine, ctx, cancel, time.NewTimer(time.Hour)
 	l.failures = make([]error, len(devices))
 	now := time.Now()
 	l.output.health.watch(now, devices)
@@ -62,6 +63,11 @@ func (l *Link) Run(machine Machine, devices ...Device) {
 	for index, device := range devices {
 		l.workers.Go(func() { l.failures[index] = device.Run(ctx, Host{l, index}) })
 	}
+}
+
+// Extend gives the first device another goroutine, which Close waits for. Only the running machine may call it.
+func (l *Link) Extend(run func(context.Context, Host)) {
+	l.workers.Go(func() { run(l.ctx, Host{l, 0}) })
 }
 
 // Traits implements [lmr.Link].

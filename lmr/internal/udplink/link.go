@@ -27,17 +27,20 @@ func Run(traits lmr.Traits, receiver lmr.Receiver, build func(Output) Machine, s
 	link := runner.New(traits, receiver)
 	out := &output{Receiver: link.Output(), sockets: sockets}
 	l := &Link{Link: link, machine: &refusing{Machine: build(out), output: out}}
+	out.link = l
 	devices := make([]runner.Device, len(sockets))
 	for index, socket := range sockets {
-		devices[index].Run = func(ctx context.Context, host runner.Host) error {
-			closed := make(chan error, 1)
-			context.AfterFunc(ctx, func() { closed <- socket.Close() })
-			l.read(host, index, socket)
-			return <-closed
-		}
+		devices[index].Run = func(ctx context.Context, host runner.Host) error { return l.serve(ctx, host, index, socket) }
 	}
 	link.Run(l.machine, devices...)
 	return l
+}
+
+func (l *Link) serve(ctx context.Context, host runner.Host, index int, socket *Socket) error {
+	closed := make(chan error, 1)
+	context.AfterFunc(ctx, func() { closed <- socket.Close() })
+	l.read(host, index, socket)
+	return <-closed
 }
 
 // Do runs an action with the machine locked.
@@ -90,6 +93,7 @@ func (r *refusing) collectRefusals(now time.Time) {
 // output is the Output of a running machine.
 type output struct {
 	lmr.Receiver
+	link       *Link
 	sockets    []*Socket
 	failedAt   time.Time
 	impairment *impairment
@@ -101,4 +105,13 @@ func (o *output) Transmit(socket int, to netip.AddrPort, data []byte) {
 	} else if !o.sockets[socket].send(to, data) {
 		o.failedAt = time.Now()
 	}
+}
+
+// Adopt implements [Adopter].
+func (o *output) Adopt(socket *Socket) {
+	index := len(o.sockets)
+	o.sockets = append(o.sockets, socket)
+	o.link.Extend(func(ctx context.Context, host runner.Host) {
+		_ = o.link.serve(ctx, host, index, socket) // closing a UDP socket loses nothing
+	})
 }

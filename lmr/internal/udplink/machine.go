@@ -26,6 +26,11 @@ type Output interface {
 	Transmit(socket int, to netip.AddrPort, data []byte)
 }
 
+// Adopter is an Output that can take on another socket while it runs. The socket has the next index.
+type Adopter interface {
+	Adopt(*Socket)
+}
+
 // Earliest returns the first of the deadlines that are set.
 func Earliest(deadlines ...time.Time) time.Time { return runner.Earliest(deadlines...) }
 

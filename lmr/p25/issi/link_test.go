@@ -3,7 +3,9 @@ package issi
 import (
 	"context"
 	"errors"
+	"net/netip"
 	"path/filepath"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -158,13 +160,38 @@ func TestPortInUseNamesItsKeyAndFreesTheRest(t *testing.T) {
 
 func TestVoicePortsAreEven(t *testing.T) {
 	settings, _ := facing(t, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16)
-	sockets, err := settings.listen(linktest.FreeAddress(t))
+	c := config{Settings: *settings, bound: linktest.FreeAddress(t).Addr()}
+	sockets, err := c.listenForVoice(16)
 	linktest.Must(t, err)
-	linktest.Equal(t, "sockets", len(sockets), 17)
-	for i, socket := range sockets {
-		if i > 0 && socket.Port()%2 != 0 {
+	linktest.Equal(t, "sockets", len(sockets), 16)
+	for _, socket := range sockets {
+		if socket.Port()%2 != 0 {
 			t.Errorf("port %d is odd", socket.Port())
 		}
 		linktest.Must(t, socket.Close())
 	}
+}
+
+func TestRetuneThatFindsItsPortTakenChangesNothing(t *testing.T) {
+	homeSettings, servingSettings := facing(t, 1)
+	host := netip.MustParseAddrPort(homeSettings.Listen).Addr().String()
+	homeSettings.VoicePort = 20000 // the address is this test's own
+	taken := linktest.Listen(t, host+":20002")
+	home, serving := openRadio(t, homeSettings), openRadio(t, servingSettings)
+	waitUp(t, home, serving)
+	carries := func(talkgroup uint32) {
+		t.Helper()
+		linktest.Must(t, serving.Transmit(t.Context(), sim.Transmission{Talk: lmr.Talk{Talkgroup: talkgroup, Talker: 7}, Frames: slices.Repeat([][]byte{make([]byte, 11)}, 9)}))
+		linktest.Equal(t, "talkgroup", heard(t, home).Talk.Talkgroup, talkgroup)
+	}
+	retune := lmr.Retune{Talkgroups: []uint32{2, 3}}
+	if problem, _ := errors.AsType[lmr.SettingError](home.Send(retune)); problem.Key != "voice_port" {
+		t.Errorf("got %v", problem)
+	}
+	carries(1)
+	linktest.Must(t, taken.Conn.Close())
+	linktest.Must(t, errors.Join(home.Send(retune), serving.Send(retune)))
+	waitUp(t, home, serving)
+	carries(2)
+	carries(3)
 }

@@ -27,8 +27,9 @@ var (
 // config is the settings and what Open made of them.
 type config struct {
 	Settings
+	bound      netip.Addr
 	routes     []route  // one for each peer
-	voicePorts []uint16 // one for each leg
+	voicePorts []uint16 // one for each leg that there has been at once
 	seed       uint64
 }
 
@@ -83,6 +84,8 @@ type machine struct {
 	groups []*group
 	byID   map[uint32]*group
 	legs   []*leg
+	// bySocket has nil for the SIP socket, and for one whose talkgroup has gone.
+	bySocket []*leg
 
 	parser       *sip.Parser
 	transactions []*transaction
@@ -100,22 +103,9 @@ func newMachine(c config, output udplink.Output) *machine {
 		name, _ := wire.ParseRFSS(settings.RFSS)
 		m.peers = append(m.peers, &peer{machine: m, name: name, route: c.routes[i]})
 	}
-	system := m.name.System
-	if !m.home {
-		system = m.peers[0].name.System
-	}
+	m.bySocket = make([]*leg, 1+len(c.talkgroups)*len(c.Peers))
 	for _, talkgroup := range c.talkgroups {
-		g := &group{machine: m, id: wire.ID{System: system, Number: talkgroup}, stale: true}
-		var receiver lmr.Receiver = output
-		if g.floor = (&servingFloor{group: g}); m.home {
-			home := &homeFloor{group: g}
-			g.floor, receiver = home, home
-		}
-		for _, p := range m.peers {
-			l := newLeg(g, p, 1+len(m.legs), receiver)
-			g.legs, p.legs, m.legs = append(g.legs, l), append(p.legs, l), append(m.legs, l)
-		}
-		m.groups, m.byID[talkgroup] = append(m.groups, g), g
+		m.addGroup(talkgroup)
 	}
 	return m
 }
@@ -137,15 +127,16 @@ func (m *machine) Datagram(now time.Time, socket int, from netip.AddrPort, data 
 		m.settleAll()
 		return
 	}
-	l := m.legs[socket-1]
-	l.datagram(from, data)
-	l.settle()
+	if l := m.bySocket[socket]; l != nil {
+		l.datagram(from, data)
+		l.settle()
+	}
 }
 
 func (m *machine) Refused(now time.Time, socket int, to netip.AddrPort) {
-	if m.now = now; socket != sipSocket {
-		m.legs[socket-1].refused(to)
-	} else if i := slices.IndexFunc(m.peers, func(p *peer) bool { return p.address == to }); i >= 0 {
+	if m.now = now; m.bySocket[socket] != nil {
+		m.bySocket[socket].refused(to)
+	} else if i := slices.IndexFunc(m.peers, func(p *peer) bool { return p.address == to }); i >= 0 && socket == sipSocket {
 		m.peers[i].lost()
 	}
 	m.settleAll()
@@ -159,6 +150,8 @@ func (m *machine) Command(now time.Time, message lmr.Message) error {
 		return m.on(now, c.Talk, func(f floor) error { return f.update(c.Talk) })
 	case lmr.TalkEnd:
 		return m.on(now, lmr.Talk{Talkgroup: c.Talkgroup}, func(f floor) error { f.end(); return nil })
+	case lmr.Retune:
+		return m.retune(now, c.Talkgroups)
 	case lmr.Grant:
 		return m.on(now, lmr.Talk{Talkgroup: c.Talkgroup}, func(f floor) error { f.rule(c.Verdict); return nil })
 	}
@@ -241,11 +234,7 @@ func (m *machine) Tick(now time.Time) {
 func (m *machine) Stop(now time.Time) {
 	m.now = now
 	for _, l := range m.legs {
-		l.in.end(true)
-		l.out.end()
-		l.out.finishEnds()
-		l.hangUp()
-		l.leave()
+		l.stop()
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
+	"reflect"
 	"slices"
 	"time"
 
@@ -64,6 +65,17 @@ func (s *Settings) UseTalkgroups(talkgroups []uint32) {
 	s.talkgroups = slices.Compact(slices.Sorted(slices.Values(talkgroups)))
 }
 
+// RetuneTo implements [lmr.Retuner].
+func (s *Settings) RetuneTo(other lmr.Settings) (lmr.Retune, bool) {
+	to, same := other.(*Settings)
+	if !same {
+		return lmr.Retune{}, false
+	}
+	retuned := *s
+	retuned.talkgroups = to.talkgroups
+	return lmr.Retune{Talkgroups: to.talkgroups}, reflect.DeepEqual(&retuned, to)
+}
+
 type problems []lmr.SettingError
 
 func (p *problems) check(ok bool, key, problem, cure string) {
@@ -118,14 +130,14 @@ func (s *Settings) Open(receiver lmr.Receiver) (lmr.Link, error) {
 	if problems := s.Validate(); len(problems) > 0 {
 		return nil, problems[0]
 	}
-	if len(s.talkgroups) == 0 || s.talkgroups[len(s.talkgroups)-1] > 0xFFFF {
-		return nil, lmr.SettingError{Key: "talkgroups", Problem: "the link needs talkgroups of 16 bits", Cure: "write it like talkgroups: {4321: fire1}"}
+	if err := checkTalkgroups(s.talkgroups); err != nil {
+		return nil, err
 	}
 	listen, err := udplink.Resolve("listen", s.Listen, netip.Addr{})
 	if err != nil {
 		return nil, err
 	}
-	c := config{Settings: *s, seed: rand.Uint64()}
+	c := config{Settings: *s, bound: listen.Addr(), seed: rand.Uint64()}
 	for _, peer := range s.Peers {
 		address, err := udplink.Resolve("peers", peer.Address, listen.Addr())
 		if err != nil {
@@ -140,41 +152,53 @@ func (s *Settings) Open(receiver lmr.Receiver) (lmr.Link, error) {
 		}
 		c.routes = append(c.routes, route{local, address})
 	}
-	sockets, err := s.listen(listen)
+	signalling, err := udplink.Listen("listen", listen, udplink.Control)
 	if err != nil {
 		return nil, err
 	}
-	for _, socket := range sockets[1:] {
-		c.voicePorts = append(c.voicePorts, socket.Port())
+	voice, err := c.listenForVoice(len(s.talkgroups) * len(s.Peers))
+	if err != nil {
+		_ = signalling.Close() // nothing was sent on it
+		return nil, err
 	}
-	return udplink.Run(s.Traits(), receiver, func(out udplink.Output) udplink.Machine { return newMachine(c, out) }, sockets...), nil
+	build := func(out udplink.Output) udplink.Machine { return newMachine(c, out) }
+	return udplink.Run(s.Traits(), receiver, build, append([]*udplink.Socket{signalling}, voice...)...), nil
 }
 
-// listen opens the SIP socket and then one for each leg. Peers refuse an odd RTP port, so those that the system
+func checkTalkgroups(talkgroups []uint32) error {
+	if len(talkgroups) == 0 || slices.Max(talkgroups) > 0xFFFF {
+		return lmr.SettingError{Key: "talkgroups", Problem: "the link needs talkgroups of 16 bits", Cure: "write it like talkgroups: {4321: fire1}"}
+	}
+	return nil
+}
+
+// listenForVoice opens sockets until there is one for each leg. Peers refuse an odd RTP port, so those that the system
 // offers are held until it has offered enough even ones.
-func (s *Settings) listen(address netip.AddrPort) (sockets []*udplink.Socket, err error) {
+func (c *config) listenForVoice(legs int) (sockets []*udplink.Socket, err error) {
 	var unwanted []*udplink.Socket
 	defer func() {
 		for _, socket := range unwanted {
 			_ = socket.Close() // nothing was sent on it
 		}
 	}()
-	key, marking := "listen", udplink.Control
-	for len(sockets) <= len(s.talkgroups)*len(s.Peers) {
-		socket, err := udplink.Listen(key, address, marking)
+	for next := len(c.voicePorts); next < legs; next = len(c.voicePorts) + len(sockets) {
+		var port uint16
+		if c.VoicePort != 0 {
+			port = uint16(c.VoicePort + 2*next)
+		}
+		socket, err := udplink.Listen("voice_port", netip.AddrPortFrom(c.bound, port), udplink.Voice)
 		switch {
 		case err != nil:
 			unwanted = append(unwanted, sockets...)
 			return nil, err
-		case len(sockets) > 0 && socket.Port()%2 != 0:
+		case socket.Port()%2 != 0:
 			unwanted = append(unwanted, socket)
 		default:
 			sockets = append(sockets, socket)
 		}
-		key, marking, address = "voice_port", udplink.Voice, netip.AddrPortFrom(address.Addr(), 0)
-		if s.VoicePort != 0 {
-			address = netip.AddrPortFrom(address.Addr(), uint16(s.VoicePort+2*(len(sockets)-1)))
-		}
+	}
+	for _, socket := range sockets {
+		c.voicePorts = append(c.voicePorts, socket.Port())
 	}
 	return sockets, nil
 }
