@@ -14,11 +14,13 @@ import (
 	"go.uber.org/zap"
 
 	"crosspatch/gateway/internal/bridge"
+	"crosspatch/gateway/internal/directory"
 	"crosspatch/gateway/internal/engine"
+	"crosspatch/gateway/internal/feed"
 	"crosspatch/gateway/internal/media"
 	"crosspatch/gateway/internal/monitor"
 	"crosspatch/gateway/internal/site"
-	"crosspatch/lmr"
+	"crosspatch/gateway/internal/store"
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/server"
 )
@@ -30,23 +32,32 @@ const hangUpWait = 2 * time.Second
 type Options struct {
 	// Log may be nil.
 	Log *zap.Logger
-	// DataDir is made if need be, and locked against a second gateway. It may be empty.
+	// DataDir holds the store. It is made if need be, and locked against a second gateway. With none, the store is in memory.
 	DataDir string
 }
 
 // Gateway is a running gateway.
 type Gateway struct {
-	site    *site.Site
-	monitor *monitor.Monitor
-	engine  *engine.Engine
-	plane   *media.Plane
-	bridge  *bridge.Bridge
-	sip     *server.Server
-	web     *web
-	unlock  func()
+	// path is the site file's, or empty.
+	path      string
+	monitor   *monitor.Monitor
+	store     *store.Store
+	directory *directory.Directory
+	feed      *feed.Feed
+	engine    *engine.Engine
+	plane     *media.Plane
+	bridge    *bridge.Bridge
+	sip       *server.Server
+	web       *web
+	unlock    func()
 
-	ready   atomic.Bool
-	closing sync.Once
+	// talking belongs to the core's goroutine.
+	talking map[string]talkers
+	// auditing is set once the stored state is back, which nobody did just now.
+	auditing  atomic.Bool
+	ready     atomic.Bool
+	reloading sync.Mutex
+	closing   sync.Once
 }
 
 // Start claims the site's ports, opens its links and serves. A port that cannot be had is reported with its line.
@@ -54,16 +65,20 @@ func Start(s *Site, options Options) (*Gateway, error) {
 	if options.Log == nil {
 		options.Log = zap.NewNop()
 	}
-	unlock, err := lockDataDir(options.DataDir)
-	if err != nil {
+	g := &Gateway{path: s.path, monitor: monitor.New(options.Log), feed: feed.New(), talking: map[string]talkers{}}
+	g.monitor.Tell = func(change any) { g.feed.Publish(change, nil) }
+	if err := g.openStore(s.file, options.DataDir); err != nil {
 		return nil, err
 	}
-	g := &Gateway{site: s.site, monitor: monitor.New(options.Log), unlock: unlock}
-	g.engine = engine.New(mcptt.NewCore(g.site.Directory))
-	g.plane = media.NewPlane(g.site.Voice, g.engine.Offer, g.monitor)
-	g.bridge = bridge.New(g.engine.Submit, g.plane, g.site.Identities, g.monitor)
-	err = g.open()
+	merged := g.directory.Current()
+	g.engine = engine.New(mcptt.NewCore(merged.Directory))
+	g.plane = media.NewPlane(merged.Voice, g.engine.Offer, g.monitor)
+	g.bridge = bridge.New(g.engine.Submit, g.plane, merged.Identities, g.monitor)
+	err := g.open(merged.Site)
 	g.engine.Start(g.deliver)
+	if err == nil {
+		err = g.restore()
+	}
 	if err == nil {
 		err = g.bridge.Start()
 	}
@@ -75,35 +90,51 @@ func Start(s *Site, options Options) (*Gateway, error) {
 	g.sip.Serve()
 	g.ready.Store(true)
 	g.web.serve()
-	for _, warning := range s.Warnings() {
+	g.store.Note(store.Entry{Action: "start"})
+	g.reportConflicts(merged)
+	if options.DataDir == "" {
+		options.Log.Info("no data directory: a restart forgets live changes, emergencies and the audit log")
+	}
+	for _, warning := range (&Site{site: merged.Site}).Warnings() {
 		options.Log.Warn(warning)
 	}
 	options.Log.Info("serving", zap.Stringer("sip", g.SIPAddress()), zap.Stringer("http", g.HTTPAddress()),
-		zap.Int("users", len(g.site.Directory.Users)), zap.Int("groups", len(g.site.Directory.Groups)), zap.Int("links", len(g.site.Links)))
+		zap.Int("users", len(merged.Directory.Users)), zap.Int("groups", len(merged.Directory.Groups)), zap.Int("links", len(merged.Links)))
 	return g, nil
 }
 
+func (g *Gateway) openStore(file *site.File, dataDir string) (err error) {
+	if g.unlock, err = lockDataDir(dataDir); err != nil {
+		return err
+	}
+	if g.store, err = store.Open(dataDir, g.storeHealth); err == nil {
+		if g.directory, err = directory.Open(file, g.store, changer{g}); err != nil {
+			g.store.Close()
+		}
+	}
+	if err != nil {
+		g.unlock()
+	}
+	return err
+}
+
 // open leaves the links to last, so that a second gateway started by mistake never reaches the first one's radios.
-func (g *Gateway) open() (err error) {
-	s := g.site
+func (g *Gateway) open(s *site.Site) (err error) {
 	g.sip, err = server.Listen(server.Config{
 		Listen: s.SIP.Address, Domain: s.Domain, Service: s.Service, Accounts: s.Accounts,
 		FirstMediaPort: uint16(s.MediaPorts.First), LastMediaPort: uint16(s.MediaPorts.Last),
-		Submit: g.engine.Submit, Media: g.plane, Log: g.monitor.Log, Discard: g.monitor.DropPacket,
+		LocationInterval: s.LocationInterval, Sync: g.sync,
+		Submit: g.submitFromDevice, Media: g.plane, Log: g.monitor.Log, Discard: g.monitor.DropPacket,
 	})
 	if err != nil {
 		return cannotListen("SIP", s.SIP, err)
 	}
-	if g.web, err = listenWeb(g); err != nil {
+	if g.web, err = listenWeb(g, s.HTTP.Address); err != nil {
 		return cannotListen("HTTP", s.HTTP, err)
 	}
 	for _, link := range s.Links {
-		err := g.bridge.Open(link.Settings)
-		if mistake, ok := errors.AsType[lmr.SettingError](err); ok {
-			return link.Problem(mistake.Key, fmt.Sprintf("link %s: %s: %s", link.Name, mistake.Key, mistake.Problem), mistake.Cure)
-		}
-		if err != nil {
-			return link.Problem("name", fmt.Sprintf("link %s cannot be opened: %v", link.Name, err), "check its settings")
+		if err := g.bridge.Open(link.Settings); err != nil {
+			return link.Problem(cannotOpen(link.Name, err))
 		}
 	}
 	return nil
@@ -130,12 +161,15 @@ func (g *Gateway) deliver(action mcptt.Action) {
 		g.sip.Deliver(action)
 	}
 	g.monitor.Observe(action)
+	if action.To == "" {
+		g.record(action)
+	}
 }
 
 // SIPAddress is where clients sign in, on UDP and TCP.
 func (g *Gateway) SIPAddress() netip.AddrPort { return g.sip.Address() }
 
-// HTTPAddress is where the health checks and metrics are served.
+// HTTPAddress is where the health checks, the metrics and the API are served.
 func (g *Gateway) HTTPAddress() netip.AddrPort { return g.web.address() }
 
 // Close unkeys every link, then ends every call, and returns when all has stopped.
@@ -155,6 +189,7 @@ func (g *Gateway) Close() {
 		if g.web != nil {
 			g.web.close()
 		}
+		g.store.Close()
 		g.unlock()
 		if served {
 			g.monitor.Log.Info("stopped: every link is unkeyed and every call has ended")

@@ -11,13 +11,19 @@ import (
 	"strings"
 	"time"
 
+	"crosspatch/gateway/internal/directory"
 	"crosspatch/gateway/internal/site"
 	"crosspatch/lmr"
 	"crosspatch/transcode"
 )
 
 // Site is a site file that has been read and found sound.
-type Site struct{ site *site.Site }
+type Site struct {
+	site *site.Site
+	file *site.File
+	// path is empty for a site that was not loaded from a file.
+	path string
+}
 
 // LoadSite reads a site file. The error lists every mistake, each on a line with its place and its cure.
 func LoadSite(path string) (*Site, error) {
@@ -28,7 +34,11 @@ func LoadSite(path string) (*Site, error) {
 	if err != nil {
 		return nil, err
 	}
-	return ParseSite(path, data)
+	s, err := ParseSite(path, data)
+	if err == nil {
+		s.path = path
+	}
+	return s, err
 }
 
 // ParseSite is [LoadSite] for a file that has been read already. name is for messages.
@@ -37,7 +47,20 @@ func ParseSite(name string, data []byte) (*Site, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Site{parsed}, nil
+	return &Site{site: parsed.Site, file: parsed}, nil
+}
+
+// WithStore returns the site as a gateway with that data directory serves it. conflicts are the file's changes that
+// live edits stand against.
+func (s *Site) WithStore(dataDir string) (merged *Site, conflicts, err error) {
+	edited, problems, err := directory.Merge(s.file, dataDir)
+	if len(problems) > 0 {
+		conflicts = problems
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	return &Site{site: edited, file: s.file, path: s.path}, conflicts, nil
 }
 
 // Summary says what the site holds, in a few lines.

@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"crosspatch/gateway/internal/api"
 	"crosspatch/gateway/internal/monitor"
 )
 
@@ -19,8 +20,8 @@ type web struct {
 	running  sync.WaitGroup
 }
 
-func listenWeb(g *Gateway) (*web, error) {
-	listener, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(g.site.HTTP.Address))
+func listenWeb(g *Gateway, address netip.AddrPort) (*web, error) {
+	listener, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(address))
 	if err != nil {
 		return nil, err
 	}
@@ -28,9 +29,11 @@ func listenWeb(g *Gateway) (*web, error) {
 	mux.HandleFunc("GET /healthz", g.serveHealth)
 	mux.HandleFunc("GET /readyz", g.serveReadiness)
 	mux.Handle("GET /metrics", g.monitor.Metrics())
-	mux.HandleFunc("GET /api/v1/links", g.forOperators(g.serveLinks))
-	mux.HandleFunc("PATCH /api/v1/links/{name}/mute", g.forOperators(g.serveMute))
-	server := &http.Server{Handler: mux, ReadTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: 2 * time.Minute}
+	mux.Handle(api.Prefix+"/", api.New(api.Config{
+		Engine: g.engine, Directory: g.directory, Store: g.store, Feed: g.feed, Monitor: g.monitor,
+		Links: g.bridge.Links, Mute: g.mute, Reload: g.reload,
+	}))
+	server := &http.Server{Handler: mux, ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, WriteTimeout: 2 * time.Minute, IdleTimeout: 2 * time.Minute}
 	return &web{listener: listener, server: server}, nil
 }
 

@@ -1,103 +1,118 @@
 package main
 
 import (
-	"bytes"
 	"cmp"
-	"encoding/json"
+	"context"
+	"errors"
 	"fmt"
-	"net/http"
-	"net/url"
+	"io"
 	"os"
-	"slices"
 	"strings"
-	"text/tabwriter"
-	"time"
 
 	"github.com/spf13/cobra"
+
+	"crosspatch/gateway"
 )
 
-type adminFlags struct{ url, user, password string }
+// The exit codes of crosspatch admin. Any other mistake gives 1.
+const (
+	exitNotAllowed = 3
+	exitRefused    = 4
+	exitNoService  = 5
+)
+
+// admin is one run of crosspatch admin.
+type admin struct {
+	url, user, password string
+	json                bool
+}
 
 func adminCommand() *cobra.Command {
-	var f adminFlags
-	cmd := &cobra.Command{Use: "admin", Short: "Look at a running gateway's links, and mute them", Args: arguments(0, 0)}
-	cmd.PersistentFlags().StringVar(&f.url, "url", "http://127.0.0.1:8080", "the gateway's HTTP `ADDRESS`")
-	cmd.PersistentFlags().StringVar(&f.user, "user", "", "the `NAME` of a user with the control right")
-	cmd.PersistentFlags().StringVar(&f.password, "password", "", "the user's `PASSWORD`; CROSSPATCH_PASSWORD keeps it out of the process list")
-	cmd.AddCommand(
-		&cobra.Command{Use: "links", Short: "List the links", Args: arguments(0, 0), RunE: f.printLinks},
-		f.muteCommand("mute", "Silence a link, one way or both. Emergencies are still received", true),
-		f.muteCommand("unmute", "Let a link through again", false),
-	)
+	a := &admin{}
+	cmd := a.command()
+	flags := cmd.PersistentFlags()
+	flags.StringVar(&a.url, "url", cmp.Or(os.Getenv("CROSSPATCH_URL"), "http://127.0.0.1:8080"), "the gateway's HTTP `ADDRESS`; or set CROSSPATCH_URL")
+	flags.StringVar(&a.user, "user", os.Getenv("CROSSPATCH_USER"), "the `NAME` to sign in with; or set CROSSPATCH_USER")
+	flags.StringVar(&a.password, "password", "", "the user's `PASSWORD`; CROSSPATCH_PASSWORD keeps it out of the process list")
+	cmd.AddCommand(restoreCommand())
 	return cmd
 }
 
-func (f *adminFlags) muteCommand(verb, short string, muted bool) *cobra.Command {
+// runAdmin runs what would follow "crosspatch admin", for a user of the gateway at api.
+func runAdmin(ctx context.Context, api, user, password string, args []string, out io.Writer) error {
+	cmd := (&admin{url: api, user: user, password: password}).command()
+	cmd.SilenceUsage, cmd.SilenceErrors, cmd.CompletionOptions.DisableDefaultCmd = true, true, true
+	cmd.SetArgs(append([]string{}, args...))
+	cmd.SetIn(strings.NewReader(""))
+	cmd.SetOut(out)
+	cmd.SetErr(out)
+	return cmd.ExecuteContext(ctx)
+}
+
+func (a *admin) command() *cobra.Command {
+	root := &cobra.Command{
+		Use: "admin", Short: "Look at a running gateway, and change it", Args: cobra.NoArgs,
+		Long: "Look at a running gateway, and change it. Objects have the keys of the site file.\n" +
+			"Give them as KEY=VALUE, with commas in a list, dots for an inner key and nothing after = for the default; or with --file.\n" +
+			"Exit codes: 1 wrong use, 3 not allowed, 4 refused, 5 the gateway is out of reach or cannot do it.",
+		Example: "  crosspatch admin users add carol password=secret groups=fire1,ems\n  crosspatch admin groups set fire1 priority=150\n" +
+			"  crosspatch admin regroups add incident groups=fire1,ems\n  crosspatch admin events",
+		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+	}
+	root.PersistentFlags().BoolVar(&a.json, "json", false, "print the gateway's JSON")
+	parents := map[string]*cobra.Command{"": root}
+	for _, v := range adminVerbs() {
+		cmd := a.verbCommand(v)
+		parents[v.parent].AddCommand(cmd)
+		if v.parent == "" {
+			parents[cmd.Name()] = cmd
+		}
+	}
+	root.AddCommand(a.muteCommand("mute", "Silence a link, one way or both. Emergencies are still received", true))
+	root.AddCommand(a.muteCommand("unmute", "Let a link through again", false), a.eventsCommand())
+	return root
+}
+
+func (a *admin) muteCommand(name, short string, muted bool) *cobra.Command {
 	return &cobra.Command{
-		Use: verb + " LINK [receive|transmit]", Short: short, Args: arguments(1, 2),
+		Use: name + " LINK [receive|transmit]", Short: short, Args: arguments(1, 2),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			change := map[string]bool{"receive": muted, "transmit": muted}
+			change := map[string]any{"receive": muted, "transmit": muted}
 			if len(args) == 2 {
-				if !slices.Contains([]string{"receive", "transmit"}, args[1]) {
+				if change[args[1]] == nil {
 					return fmt.Errorf("usage: %s", cmd.UseLine())
 				}
-				change = map[string]bool{args[1]: muted}
+				change = map[string]any{args[1]: muted}
 			}
-			if err := f.call(cmd, http.MethodPatch, "links/"+url.PathEscape(args[0])+"/mute", change, new(any)); err != nil {
+			path, _ := fillPath("/links/{name}/mute", args)
+			answer, err := a.call(cmd.Context(), "PATCH", path, change)
+			if err != nil {
 				return err
 			}
-			return f.printLinks(cmd, nil)
+			printWarning(cmd.ErrOrStderr(), answer)
+			return a.run(cmd, linksVerb, nil, "")
 		},
 	}
 }
 
-func (f *adminFlags) printLinks(cmd *cobra.Command, _ []string) error {
-	var links []struct {
-		Name                        string
-		Up, Receiving, Transmitting bool
-		Muted                       struct{ Receive, Transmit bool }
+func restoreCommand() *cobra.Command {
+	var dataDir string
+	cmd := &cobra.Command{
+		Use: "restore FILE --data DIR", Short: "Put a backup in the place of a stopped gateway's store", Args: arguments(1, 1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if dataDir == "" {
+				return errors.New("give the gateway's data directory with --data")
+			}
+			kept, err := gateway.RestoreStore(dataDir, args[0])
+			if err != nil {
+				return err
+			}
+			if fmt.Fprintln(cmd.OutOrStdout(), "Restored. Start the gateway."); kept != "" {
+				fmt.Fprintln(cmd.OutOrStdout(), "The store that was there is kept as", kept)
+			}
+			return nil
+		},
 	}
-	if err := f.call(cmd, http.MethodGet, "links", nil, &links); err != nil {
-		return err
-	}
-	way := func(muted, active bool) string {
-		if muted {
-			return "MUTED"
-		}
-		return map[bool]string{true: "active", false: "idle"}[active]
-	}
-	table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "LINK\tSTATE\tRECEIVE\tTRANSMIT")
-	for _, l := range links {
-		fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", l.Name, map[bool]string{true: "up", false: "DOWN"}[l.Up], way(l.Muted.Receive, l.Receiving), way(l.Muted.Transmit, l.Transmitting))
-	}
-	return table.Flush()
-}
-
-func (f *adminFlags) call(cmd *cobra.Command, method, path string, content, into any) error {
-	var sent []byte
-	if content != nil {
-		sent, _ = json.Marshal(content) // maps of flags always can be
-	}
-	base := strings.TrimSuffix(f.url, "/")
-	if !strings.Contains(base, "://") {
-		base = "http://" + base
-	}
-	request, err := http.NewRequestWithContext(cmd.Context(), method, base+"/api/v1/"+path, bytes.NewReader(sent))
-	if err != nil {
-		return err
-	}
-	request.Header.Set("Content-Type", "application/json")
-	request.SetBasicAuth(f.user, cmp.Or(f.password, os.Getenv("CROSSPATCH_PASSWORD")))
-	response, err := (&http.Client{Timeout: 10 * time.Second}).Do(request)
-	if err != nil {
-		return fmt.Errorf("is the gateway running? %w", err)
-	}
-	defer func() { _ = response.Body.Close() }()
-	if response.StatusCode != http.StatusOK {
-		var failure struct{ Detail string }
-		_ = json.NewDecoder(response.Body).Decode(&failure) // the status serves if it is not ours
-		return fmt.Errorf("the gateway refused: %s", cmp.Or(failure.Detail, response.Status))
-	}
-	return json.NewDecoder(response.Body).Decode(into)
+	cmd.Flags().StringVar(&dataDir, "data", "", "the gateway's `DIR`")
+	return cmd
 }

@@ -3,6 +3,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/signal"
@@ -20,8 +21,17 @@ func main() {
 	stop()
 	if err != nil {
 		fmt.Fprintln(os.Stderr, err)
+		if coded, found := errors.AsType[exitError](err); found {
+			os.Exit(coded.code)
+		}
 		os.Exit(1)
 	}
+}
+
+// exitError ends the program with a code other than 1.
+type exitError struct {
+	error
+	code int
 }
 
 // actAsFilter lets signals end a command that holds nothing, and that may be waiting to read from a terminal.

@@ -1,10 +1,13 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
+	"os/signal"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -19,9 +22,17 @@ func runCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "run",
 		Short: "Run the gateway",
-		Long:  "Run the gateway until it is interrupted. It then unkeys every link and ends every call.",
+		Long:  "Run the gateway until it is interrupted. It then unkeys every link and ends every call.\nSIGHUP reloads the site file.",
 		Args:  arguments(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			// SIGHUP ends the other commands, through their context.
+			ctx, stop := signal.NotifyContext(context.WithoutCancel(cmd.Context()), os.Interrupt, syscall.SIGTERM)
+			defer stop()
+			hangUps := make(chan os.Signal, 1)
+			signal.Notify(hangUps, syscall.SIGHUP)
+			if err := cmd.Context().Err(); err != nil {
+				return err
+			}
 			logger, err := log.logger()
 			if err != nil {
 				return err
@@ -35,13 +46,18 @@ func runCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			<-cmd.Context().Done()
-			running.Close()
+			defer running.Close()
+			go func() {
+				for range hangUps {
+					_ = running.Reload() // it logs why not
+				}
+			}()
+			<-ctx.Done()
 			return nil
 		},
 	}
 	cmd.Flags().StringVarP(&path, "config", "c", defaultSite, "the site `FILE`")
-	cmd.Flags().StringVar(&dataDir, "data", "", "the gateway's own `DIR`, which no second gateway can share")
+	cmd.Flags().StringVar(&dataDir, "data", "", "the `DIR` of the gateway's store; with none, a restart forgets all that is not in the site file")
 	log.register(cmd.Flags(), "info")
 	return cmd
 }
@@ -76,7 +92,8 @@ func initCommand() *cobra.Command {
 }
 
 func checkCommand() *cobra.Command {
-	return &cobra.Command{
+	var dataDir string
+	cmd := &cobra.Command{
 		Use:   "check [FILE]",
 		Short: "Check a site file",
 		Long:  "Check a site file, and list every mistake with its line and its cure. It opens no port, so it can run beside the gateway.",
@@ -87,6 +104,12 @@ func checkCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			if dataDir != "" {
+				var conflicts error
+				if site, conflicts, err = site.WithStore(dataDir); err != nil || conflicts != nil {
+					return errors.Join(err, conflicts)
+				}
+			}
 			fmt.Fprintf(cmd.OutOrStdout(), "%s is sound.\n%s", path, site.Summary())
 			for _, warning := range site.Warnings() {
 				fmt.Fprintln(cmd.ErrOrStderr(), "warning:", warning)
@@ -94,4 +117,6 @@ func checkCommand() *cobra.Command {
 			return nil
 		},
 	}
+	cmd.Flags().StringVar(&dataDir, "data", "", "check it with the live edits in the gateway's `DIR` too")
+	return cmd
 }

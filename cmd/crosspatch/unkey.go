@@ -12,7 +12,7 @@ import (
 )
 
 func unkeyCommand() *cobra.Command {
-	var path string
+	var path, dataDir string
 	cmd := &cobra.Command{
 		Use:   "unkey",
 		Short: "Release every wired transmitter after the gateway has been killed",
@@ -21,6 +21,9 @@ func unkeyCommand() *cobra.Command {
 		Args: arguments(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			site, err := gateway.LoadSite(path)
+			if err == nil && dataDir != "" {
+				site, _, err = site.WithStore(dataDir) // in a conflict the live edit holds, as it did in the gateway
+			}
 			if err != nil {
 				return fmt.Errorf("NOTHING WAS UNKEYED, since a wrong polarity could key a radio; give the file that the gateway ran with:\n%w", err)
 			}
@@ -49,5 +52,6 @@ func unkeyCommand() *cobra.Command {
 		},
 	}
 	cmd.Flags().StringVarP(&path, "config", "c", defaultSite, "the site `FILE`")
+	cmd.Flags().StringVar(&dataDir, "data", "", "the gateway's `DIR`, for links that were made or changed live")
 	return cmd
 }

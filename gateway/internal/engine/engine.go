@@ -21,8 +21,9 @@ type Engine struct {
 }
 
 type request struct {
-	event mcptt.Event  // nil only to show that the engine is turning
-	reply chan<- error // nil when nobody waits
+	event mcptt.Event       // nil only to show that the engine is turning
+	first func(*mcptt.Core) // runs before the event, and may be nil
+	reply chan<- error      // nil when nobody waits
 }
 
 // New returns an engine that queues events until it is started.
@@ -54,6 +55,9 @@ func (e *Engine) Start(deliver func(mcptt.Action)) {
 func (e *Engine) handle(r request, deliver func(mcptt.Action)) {
 	var actions []mcptt.Action
 	var err error
+	if r.first != nil {
+		r.first(e.core)
+	}
 	if r.event == nil {
 		actions = e.core.Advance(time.Now())
 	} else {
@@ -68,20 +72,28 @@ func (e *Engine) handle(r request, deliver func(mcptt.Action)) {
 }
 
 // Submit returns the core's answer to an event, once the resulting actions have been delivered.
-func (e *Engine) Submit(event mcptt.Event) error { return e.submit(context.Background(), event) }
+func (e *Engine) Submit(event mcptt.Event) error { return e.Inspect(nil, event) }
+
+// Inspect runs look on the engine's goroutine and then, with nothing in between, handles the event, which may be nil.
+// look must not block. It has run, or never will, by the time that Inspect returns.
+func (e *Engine) Inspect(look func(*mcptt.Core), event mcptt.Event) error {
+	return e.submit(context.Background(), request{event: event, first: look})
+}
 
 // Ping reports whether the engine gets round to a request before ctx ends.
-func (e *Engine) Ping(ctx context.Context) error { return e.submit(ctx, nil) }
+func (e *Engine) Ping(ctx context.Context) error { return e.submit(ctx, request{}) }
 
-func (e *Engine) submit(ctx context.Context, event mcptt.Event) error {
+func (e *Engine) submit(ctx context.Context, r request) error {
 	reply, queue := make(chan error, 1), e.requests
+	r.reply = reply
 	for {
 		select {
-		case queue <- request{event, reply}:
+		case queue <- r:
 			queue = nil
 		case err := <-reply:
 			return err
 		case <-e.closing:
+			e.running.Wait()
 			return mcptt.ErrShuttingDown
 		case <-ctx.Done():
 			return ctx.Err()

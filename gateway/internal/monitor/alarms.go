@@ -8,7 +8,7 @@ import (
 	"go.uber.org/zap"
 )
 
-// AlarmKind is what is wrong with a link.
+// AlarmKind is what is wrong with a link, or with the gateway itself.
 type AlarmKind string
 
 // The alarms.
@@ -22,6 +22,9 @@ const (
 	TransmitMuted   AlarmKind = "transmit_muted"
 	// UnmappedEmergency is an emergency on a talkgroup that leads to no group.
 	UnmappedEmergency AlarmKind = "unmapped_emergency"
+	// These two are of no link.
+	StoreUnwritable AlarmKind = "store_unwritable"
+	SiteConflict    AlarmKind = "site_conflict"
 )
 
 // Alarm is a fault that stands.
@@ -30,6 +33,19 @@ type Alarm struct {
 	Kind   AlarmKind `json:"alarm"`
 	Detail string    `json:"detail"`
 	Since  time.Time `json:"since"`
+}
+
+// AlarmChange is an alarm that has been raised or, if it is not Active, has ended. One that is over as soon as it is
+// found has just that.
+type AlarmChange struct {
+	Alarm
+	Active bool
+}
+
+// LinkChange is a link that has come up or gone down.
+type LinkChange struct {
+	Link, Detail string
+	Up           bool
 }
 
 type alarms struct {
@@ -43,6 +59,11 @@ func (a *alarms) index(link string, kind AlarmKind) int {
 
 // Report logs and counts a fault that is over as soon as it is found.
 func (m *Monitor) Report(link string, kind AlarmKind, detail string, fields ...zap.Field) {
+	m.Tell(AlarmChange{Alarm: Alarm{link, kind, detail, time.Now()}})
+	m.count(link, kind, detail, fields)
+}
+
+func (m *Monitor) count(link string, kind AlarmKind, detail string, fields []zap.Field) {
 	m.alarmsRaised.WithLabelValues(link, string(kind)).Inc()
 	m.Log.Warn("ALARM: "+detail, append(fields, zap.String("link", link), zap.String("alarm", string(kind)))...)
 }
@@ -57,7 +78,8 @@ func (m *Monitor) Raise(link string, kind AlarmKind, detail string, fields ...za
 	}
 	m.alarms.standing = append(m.alarms.standing, Alarm{link, kind, detail, time.Now()})
 	m.alarmActive.WithLabelValues(link, string(kind)).Set(1)
-	m.Report(link, kind, detail, fields...)
+	m.Tell(AlarmChange{m.alarms.standing[len(m.alarms.standing)-1], true})
+	m.count(link, kind, detail, fields)
 }
 
 // Clear ends an alarm, if it stands.
@@ -65,6 +87,7 @@ func (m *Monitor) Clear(link string, kind AlarmKind) {
 	m.alarms.mu.Lock()
 	defer m.alarms.mu.Unlock()
 	if i := m.alarms.index(link, kind); i >= 0 {
+		m.Tell(AlarmChange{Alarm: m.alarms.standing[i]})
 		m.alarms.standing = slices.Delete(m.alarms.standing, i, i+1)
 		m.alarmActive.WithLabelValues(link, string(kind)).Set(0)
 		m.Log.Info("alarm cleared", zap.String("link", link), zap.String("alarm", string(kind)))
@@ -81,6 +104,7 @@ func (m *Monitor) Alarms() []Alarm {
 // LinkHealth follows whether a link's far end can be reached.
 func (m *Monitor) LinkHealth(link string, up bool, detail string) {
 	m.linkKeyed.WithLabelValues(link).Add(0)
+	m.Tell(LinkChange{link, detail, up})
 	if !up {
 		m.linkUp.WithLabelValues(link).Set(0)
 		m.Raise(link, LinkDown, "link down: "+detail)

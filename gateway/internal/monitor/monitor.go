@@ -13,24 +13,27 @@ import (
 
 const prefix = "crosspatch_"
 
-// Monitor is safe for concurrent use, apart from Observe.
+// Monitor is safe for concurrent use, apart from Observe and Conceal.
 type Monitor struct {
 	Log *zap.Logger
+	// Tell is given each [AlarmChange] and [LinkChange]. It must not block, and is set before the monitor is used.
+	Tell func(change any)
 
 	registry *prometheus.Registry
 	factory  promauto.Factory
 	alarms   alarms
 	groups   map[string]*groupState
 
-	packetsDropped, spurtsDropped, linkSpurts, framesLost, alarmsRaised *prometheus.CounterVec
-	calls, spurts, floorMessages, emergencies, alerts, messages         *prometheus.CounterVec
-	linkUp, linkKeyed, alarmActive                                      *prometheus.GaugeVec
-	callsActive, emergencyActive, alertsActive                          *prometheus.GaugeVec
+	packetsDropped, spurtsDropped, linkSpurts, framesLost, alarmsRaised  *prometheus.CounterVec
+	calls, spurts, floorMessages, emergencies, alerts, messages          *prometheus.CounterVec
+	perils, zoneAlerts, regroups, deviceOrders, preemptions, noResources *prometheus.CounterVec
+	linkUp, linkKeyed, alarmActive                                       *prometheus.GaugeVec
+	callsActive, emergencyActive, perilActive, alertsActive              *prometheus.GaugeVec
 }
 
 // New returns a monitor with a registry of its own.
 func New(log *zap.Logger) *Monitor {
-	m := &Monitor{Log: log, registry: prometheus.NewRegistry(), groups: map[string]*groupState{}}
+	m := &Monitor{Log: log, Tell: func(any) {}, registry: prometheus.NewRegistry(), groups: map[string]*groupState{}}
 	registerer := prometheus.WrapRegistererWithPrefix(prefix, m.registry)
 	registerer.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	m.factory = promauto.With(registerer)
@@ -51,6 +54,13 @@ func New(log *zap.Logger) *Monitor {
 	m.emergencies = counter("emergencies_total", "Times a group went into emergency.", "group")
 	m.alerts = counter("alerts_total", "Emergency alerts raised.", "group")
 	m.messages = counter("messages_total", "Short messages, orders and reports passed on.", "kind")
+	m.perils = counter("perils_total", "Times a group went into imminent peril.", "group")
+	m.zoneAlerts = counter("zone_alerts_total", "Entries into a hazard zone.", "group")
+	m.regroups = counter("regroups_total", "Temporary groups made and torn down.", "change")
+	m.deviceOrders = counter("device_orders_total", "Devices stunned, killed and enabled again.", "state")
+	m.preemptions = counter("preemptions_total", "Calls and legs that lost their capacity to a higher call.", "what")
+	m.noResources = counter("emergencies_without_resources_total", "Emergency calls that found no capacity for someone.", "group")
+	m.perilActive = gauge("peril_active", "1 while a group is in imminent peril.", "group")
 	m.linkUp = gauge("link_up", "1 while a link's far end can be reached.", "link")
 	m.linkKeyed = gauge("link_keyed", "Transmissions in progress on a link.", "link")
 	m.alarmActive = gauge("alarm_active", "1 while an alarm stands.", "link", "alarm")
@@ -92,3 +102,10 @@ func (m *Monitor) Keying(link string) {
 
 // Unkeyed ends what Keying began.
 func (m *Monitor) Unkeyed(link string) { m.linkKeyed.WithLabelValues(link).Dec() }
+
+// ForgetLink drops the gauges of a link that has been removed, so that it does not seem down for ever.
+func (m *Monitor) ForgetLink(link string) {
+	for _, gauge := range []*prometheus.GaugeVec{m.linkUp, m.linkKeyed, m.alarmActive} {
+		gauge.DeletePartialMatch(prometheus.Labels{"link": link})
+	}
+}

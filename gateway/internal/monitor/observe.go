@@ -1,82 +1,91 @@
 package monitor
 
 import (
+	"cmp"
+	"strings"
+
+	"github.com/prometheus/client_golang/prometheus"
 	"go.uber.org/zap"
 
 	"crosspatch/mcptt"
 )
 
-// groupState is what is needed to log a change and not a repeat.
-type groupState struct {
-	call      mcptt.CallID
-	spurt     uint64
-	talker    string
-	emergency bool
-	alerts    map[string]bool
-}
-
-func (m *Monitor) group(id string) (*groupState, *zap.Logger) {
-	g := m.groups[id]
-	if g == nil {
-		g = &groupState{alerts: map[string]bool{}}
-		m.groups[id] = g
-	}
-	if g.call == 0 {
-		return g, m.Log.With(zap.String("group", id))
-	}
-	return g, m.Log.With(zap.Uint64("call", uint64(g.call)), zap.String("group", id))
-}
-
-// label keeps private calls, each of which is a group of its own, from making a series each.
-func label(group string) string {
-	if mcptt.IsPrivate(group) {
-		return "private"
-	}
-	return group
-}
-
 // Observe logs and counts an action of the core. Only the core's goroutine calls it.
 func (m *Monitor) Observe(action mcptt.Action) {
 	if action.To != "" {
-		if n, ok := action.Notice.(mcptt.Floor); ok && n.Cause != "" {
-			m.floorMessages.WithLabelValues(string(n.Kind), string(n.Cause)).Inc()
-			_, log := m.group(n.Leg.Group)
-			log.Info("floor "+string(n.Kind), zap.String("to", string(action.To)), zap.String("cause", string(n.Cause)))
-		}
+		m.observeLeg(action)
 		return
 	}
 	switch n := action.Notice.(type) {
 	case mcptt.CallStarted:
-		g, log := m.group(n.Call.Group)
+		g := m.group(n.Call.Group, action.Scope)
 		g.call = n.Call.ID
-		m.calls.WithLabelValues(label(n.Call.Group)).Inc()
-		m.callsActive.WithLabelValues(label(n.Call.Group)).Inc()
-		log.Info("call started", zap.Uint64("call", uint64(g.call)), zap.String("caller", n.Call.Caller.ID), zap.String("callee", n.Call.Callee))
+		m.calls.WithLabelValues(g.label).Inc()
+		m.settle(g)
+		m.logOf(g).Info("call started", zap.String("caller", n.Call.Caller.ID), zap.String("callee", n.Call.Callee))
 	case mcptt.CallEnded:
-		g, log := m.group(n.Group)
-		g.call = 0
-		m.callsActive.WithLabelValues(label(n.Group)).Dec()
-		if mcptt.IsPrivate(n.Group) {
-			m.setEmergency(g, n.Group, false)
-			delete(m.groups, n.Group)
-		}
-		log.Info("call ended", zap.String("reason", string(n.Reason)))
+		m.observeEnd(m.group(n.Group, action.Scope), n)
 	case mcptt.Route:
-		m.observeRoute(n)
+		m.observeRoute(m.group(n.Group, action.Scope), n)
 	case mcptt.Emergency:
-		m.observeEmergency(n)
+		g := m.group(n.Group, action.Scope)
+		m.observeUrgency(g, n, "emergency", &g.emergency, m.emergencies)
+	case mcptt.Peril:
+		g := m.group(n.Group, action.Scope)
+		m.observeUrgency(g, mcptt.Emergency(n), "imminent peril", &g.peril, m.perils)
 	case mcptt.Alert:
-		m.observeAlert(n)
+		m.observeAlert(m.group(n.Group, action.Scope), n)
+	case mcptt.Advice:
+		g := m.group(n.Group, action.Scope)
+		m.noResources.WithLabelValues(g.label).Inc()
+		m.logOf(g).Warn(string(n.Kind))
+	case mcptt.Regrouped:
+		m.observeRegroup(n)
+	case mcptt.DeviceChanged:
+		if n.By.ID != "" {
+			m.deviceOrders.WithLabelValues(string(n.Device.State)).Inc()
+			m.Log.Warn("device "+string(n.Device.State), zap.String("device", n.Device.ID), zap.String("by", n.By.ID))
+		}
 	case mcptt.Message:
 		m.observeMessage(n)
 	}
 }
 
-func (m *Monitor) observeRoute(n mcptt.Route) {
-	if g := m.groups[n.Group]; g != nil && g.spurt == n.Spurt && g.talker == n.Talker.ID {
+func (m *Monitor) observeLeg(action mcptt.Action) {
+	log := func(leg mcptt.Leg) *zap.Logger {
+		return m.logOf(cmp.Or(m.groups[leg.Group], &groupState{id: leg.Group})).With(zap.String("to", string(action.To)))
+	}
+	switch n := action.Notice.(type) {
+	case mcptt.Floor:
+		if n.Cause != "" {
+			m.floorMessages.WithLabelValues(string(n.Kind), string(n.Cause)).Inc()
+			log(n.Leg).Info("floor "+string(n.Kind), zap.String("cause", string(n.Cause)))
+		}
+	case mcptt.Released:
+		if n.Reason == mcptt.EndPreempted {
+			m.preemptions.WithLabelValues("leg").Inc()
+			log(n.Leg).Info("leg pre-empted")
+		}
+	}
+}
+
+func (m *Monitor) observeEnd(g *groupState, n mcptt.CallEnded) {
+	m.logOf(g).Info("call ended", zap.String("reason", string(n.Reason)))
+	if n.Reason == mcptt.EndPreempted {
+		m.preemptions.WithLabelValues("call").Inc()
+	}
+	if g.call = 0; mcptt.IsPrivate(n.Group) {
+		g.emergency, g.peril, g.alerts = false, false, nil
+		delete(m.groups, n.Group)
+	}
+	m.settle(g)
+}
+
+func (m *Monitor) observeRoute(g *groupState, n mcptt.Route) {
+	if g.spurt == n.Spurt && g.talker == n.Talker.ID {
 		return
 	}
-	g, log := m.group(n.Group)
+	log := m.logOf(g)
 	if g.spurt != 0 && g.spurt != n.Spurt {
 		log.Info("talker stopped", zap.String("talker", g.talker))
 	}
@@ -84,46 +93,50 @@ func (m *Monitor) observeRoute(n mcptt.Route) {
 		log.Info("talker", zap.String("talker", n.Talker.ID), zap.String("alias", n.Talker.Alias),
 			zap.String("via", string(n.Source.Endpoint)), zap.Uint8("priority", n.Priority), zap.Bool("emergency", n.Emergency))
 		if g.spurt != n.Spurt {
-			m.spurts.WithLabelValues(label(n.Group)).Inc()
+			m.spurts.WithLabelValues(g.label).Inc()
 		}
 	}
 	g.spurt, g.talker = n.Spurt, n.Talker.ID
 }
 
-func (m *Monitor) observeEmergency(n mcptt.Emergency) {
-	g, log := m.group(n.Group)
-	m.setEmergency(g, n.Group, n.Active)
-	if n.Active {
-		log.Warn("EMERGENCY", append(sender(n.By), zap.Int("initiators", len(n.Initiators)))...)
+func (m *Monitor) observeUrgency(g *groupState, n mcptt.Emergency, what string, stands *bool, total *prometheus.CounterVec) {
+	if n.Active && !*stands {
+		total.WithLabelValues(g.label).Inc()
+	}
+	*stands = n.Active
+	if m.settle(g); n.Active {
+		m.logOf(g).Warn(strings.ToUpper(what), append(sender(n.By), zap.Int("initiators", len(n.Initiators)))...)
 	} else {
-		log.Warn("emergency cancelled", canceller(n.By))
+		m.logOf(g).Warn(what+" cancelled", canceller(n.By))
 	}
 }
 
-func (m *Monitor) setEmergency(g *groupState, group string, active bool) {
-	switch {
-	case active && !g.emergency:
-		m.emergencies.WithLabelValues(label(group)).Inc()
-		m.emergencyActive.WithLabelValues(label(group)).Inc()
-	case !active && g.emergency:
-		m.emergencyActive.WithLabelValues(label(group)).Dec()
+func (m *Monitor) observeAlert(g *groupState, n mcptt.Alert) {
+	key, total, what, fields := [2]string{n.From.ID, n.Zone}, m.alerts, "EMERGENCY ALERT", sender(n.From)
+	if n.Zone != "" {
+		total, what, fields = m.zoneAlerts, "HAZARD ZONE ALERT", append(fields, zap.String("zone", n.Zone))
 	}
-	g.emergency = active
-}
-
-func (m *Monitor) observeAlert(n mcptt.Alert) {
-	g, log := m.group(n.Group)
 	if n.Active {
-		if !g.alerts[n.From.ID] {
-			m.alerts.WithLabelValues(label(n.Group)).Inc()
+		if !g.alerts[key] {
+			total.WithLabelValues(g.label).Inc()
 		}
-		g.alerts[n.From.ID] = true
-		log.Warn("EMERGENCY ALERT", sender(n.From)...)
+		g.alerts[key] = true
+		m.logOf(g).Warn(what, fields...)
 	} else {
-		delete(g.alerts, n.From.ID)
-		log.Warn("alert cancelled", zap.String("user", n.From.ID), canceller(n.CancelledBy))
+		delete(g.alerts, key)
+		m.logOf(g).Warn("alert cancelled", zap.String("user", n.From.ID), canceller(n.CancelledBy))
 	}
-	m.alertsActive.WithLabelValues(label(n.Group)).Set(float64(len(g.alerts)))
+	m.settle(g)
+}
+
+func (m *Monitor) observeRegroup(n mcptt.Regrouped) {
+	change := map[bool]string{true: "made", false: "removed"}[n.Active]
+	m.regroups.WithLabelValues(change).Inc()
+	m.Log.Info("regroup "+change, zap.String("group", n.Regroup.ID), zap.Strings("groups", n.Regroup.Groups), zap.String("by", n.By.ID))
+	if g := m.groups[n.Regroup.ID]; g != nil && !n.Active { // a series for each that ever was would grow without end
+		m.dropSeries(g)
+		delete(m.groups, g.id)
+	}
 }
 
 // observeMessage leaves the text out: a log is read by more people than a message is for.

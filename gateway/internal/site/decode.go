@@ -96,7 +96,9 @@ func (r *report) section(n *node, name string, into ...any) {
 func (r *report) expect(n *node, key string, want shape) bool {
 	if n.shape != want && n.shape != shapeEmpty {
 		cure := "check the indentation, and the space after each colon"
-		if want == shapeList {
+		if n.line >= firstTraced {
+			cure = "send that instead"
+		} else if want == shapeList {
 			cure = `begin each item with "- "`
 		}
 		r.at(n.line, fmt.Sprintf("%s takes %s, not %s", key, want, n.shape), cure)

@@ -109,7 +109,7 @@ func (r *reader) readGroups(file fileSection) {
 		r.groups[g.ID], r.site.Directory.Groups = &group, append(r.site.Directory.Groups, group)
 		r.keepInside(g.ID, g.Acknowledged.Summoned)
 		r.site.Voice[g.ID] = media.Settings{Codecs: r.codecsOf(g), DTX: g.DTX}
-		r.site.OffNetwork[g.ID] = g.OffNetwork
+		r.site.OffNetwork[g.ID], r.site.GroupNames[g.ID] = g.OffNetwork, g.Name
 	}
 	r.checkNesting(file.Groups, file.Service.MaxGroupDepth)
 }

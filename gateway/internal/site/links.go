@@ -147,7 +147,7 @@ func (r *reader) claimPort(place Place, key string, listen *node, others []claim
 		return others
 	}
 	if i := slices.IndexFunc(others, func(other claimedPort) bool { return clash(other.address, address) }); i >= 0 {
-		r.key(place, key, fmt.Sprintf("port %d is already used on line %d", address.Port(), others[i].line), "give each its own port")
+		r.key(place, key, fmt.Sprintf("port %d is already used%s", address.Port(), onLine(others[i].line)), "give each its own port")
 	}
 	return append(others, claimedPort{address, listen.line})
 }

@@ -11,11 +11,29 @@ import (
 type Problem struct {
 	File string
 	Line int
-	What string
-	Cure string
+	// Object and Field stand in for File and Line when the mistake is in an edited site.
+	Object Key
+	Field  string
+	What   string
+	Cure   string
 }
 
-func (p Problem) Error() string { return fmt.Sprintf("%s:%d: %s; %s", p.File, p.Line, p.What, p.Cure) }
+func (p Problem) Error() string {
+	if p.Object.Kind != "" {
+		return fmt.Sprintf("%s: %s; %s", strings.TrimSpace(p.Object.String()+" "+p.Field), p.What, p.Cure)
+	}
+	if p.Line >= firstTraced {
+		return fmt.Sprintf("the store: %s; %s", p.What, p.Cure)
+	}
+	return fmt.Sprintf("%s:%d: %s; %s", p.File, p.Line, p.What, p.Cure)
+}
+
+func onLine(line int) string {
+	if line >= firstTraced {
+		return ""
+	}
+	return fmt.Sprintf(" on line %d", line)
+}
 
 // Problems are all the mistakes in a file, so that they can be mended in one go.
 type Problems []Problem
@@ -42,7 +60,7 @@ func (p Place) has(key string) bool { return p.keys[key] != 0 }
 
 // Problem puts a mistake at a key, or at the section if the key is not given.
 func (p Place) Problem(key, what, cure string) Problem {
-	return Problem{File: p.file, Line: cmp.Or(p.keys[key], p.line, 1), What: what, Cure: cure}
+	return Problem{File: p.file, Line: cmp.Or(p.keys[key], p.line, 1), Field: key, What: what, Cure: cure}
 }
 
 // report gathers problems.
@@ -57,7 +75,10 @@ func (r *report) at(line int, what, cure string) {
 	r.problems = append(r.problems, Problem{File: r.file, Line: max(line, 1), What: what, Cure: cure})
 }
 
-func (r *report) key(p Place, key, what, cure string) { r.at(p.Problem(key, "", "").Line, what, cure) }
+func (r *report) key(p Place, key, what, cure string) {
+	p.file = r.file
+	r.problems = append(r.problems, p.Problem(key, what, cure))
+}
 
 func (r *report) err() error {
 	if len(r.problems) == 0 {

@@ -26,7 +26,7 @@ func (r *reader) readRadioID(id pair, user mcptt.User) {
 type radioSection struct {
 	Place
 	System         lmr.System `yaml:"system" oneof:"p25 tetra analog"`
-	IDs            word       `yaml:"ids"`
+	IDs            word       `yaml:"ids" loose:"true"`
 	User           string     `yaml:"user"`
 	Alias          string     `yaml:"alias"`
 	Agency         string     `yaml:"agency"`
@@ -69,4 +69,10 @@ func (r *reader) mapRadios(line int, system lmr.System, text string, user mcptt.
 	} else if err := r.site.Identities.Add(system, ids, user); err != nil {
 		r.at(line, err.Error(), "give each radio one user, and each user one radio on a system")
 	}
+}
+
+// UnitID reads one radio's ID, and reports false for a range.
+func UnitID(text string) (uint32, bool) {
+	ids, ok := parseRange(text, mapping.UnitRange(lmr.TETRA))
+	return ids.First, ok && ids.First == ids.Last
 }

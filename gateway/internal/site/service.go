@@ -25,7 +25,6 @@ type serviceSection struct {
 	MinRegroupPriority   uint8           `yaml:"min_regroup_priority" range:"0..255"`
 	MaxRegroupPriority   uint8           `yaml:"max_regroup_priority" range:"0..255"`
 	MaxGroupDepth        int             `yaml:"max_group_depth" range:"1..16"`
-	LocationInterval     time.Duration   `yaml:"location_interval" range:"0s..24h"`
 	Bearers              []bearerSection `yaml:"bearers"`
 }
 
@@ -58,7 +57,6 @@ func (r *reader) readService(s serviceSection) {
 	if s.MinRegroupPriority > s.MaxRegroupPriority {
 		r.key(s.Place, "min_regroup_priority", "min_regroup_priority is above max_regroup_priority", "lower it")
 	}
-	r.site.LocationInterval = s.LocationInterval
 	r.site.Directory.Service = mcptt.Service{
 		MaxLegs: s.MaxLegs, CallQueueTimeout: s.CallQueueTimeout, Bearers: r.bearers(s),
 		PrivateHangTime: s.PrivateHangTime, PrivateMaxDuration: s.PrivateMaxDuration, DurationWarning: s.DurationWarning,

@@ -30,11 +30,14 @@ type Site struct {
 	// These give IDs, by name and by ID.
 	GroupIDs, UserIDs, PresetIDs map[string]string
 	// These are by a group's ID. Members counts the users and radios that list it.
+	GroupNames map[string]string
 	Voice      map[string]media.Settings
 	OffNetwork map[string]bool
 	Members    map[string]int
 	Links      []Link
 	Identities *mapping.Identities
+
+	top Place
 }
 
 // Listener is an address to listen on, and where the file gives it.
@@ -71,9 +74,10 @@ type fileSection struct {
 
 type sipSection struct {
 	Place
-	Listen     string `yaml:"listen"`
-	Service    string `yaml:"service"`
-	MediaPorts string `yaml:"media_ports"`
+	Listen           string        `yaml:"listen"`
+	Service          string        `yaml:"service"`
+	MediaPorts       string        `yaml:"media_ports"`
+	LocationInterval time.Duration `yaml:"location_interval" range:"0s..24h"`
 }
 
 type httpSection struct {
@@ -97,7 +101,7 @@ type reader struct {
 }
 
 // Parse reads a site file. name is for messages. The error is [Problems].
-func Parse(name string, data []byte) (*Site, error) {
+func Parse(name string, data []byte) (*File, error) {
 	r := &report{file: name}
 	root := parseTree(data, r)
 	if root == nil {
@@ -107,12 +111,16 @@ func Parse(name string, data []byte) (*Site, error) {
 		r.at(1, "the file is empty", "write a starter with: crosspatch init")
 		return nil, r.err()
 	}
-	return read(root, r)
+	s, err := read(root, r)
+	if err != nil {
+		return nil, err
+	}
+	return newFile(name, root, s), nil
 }
 
 func read(root *node, problems *report) (*Site, error) {
 	r := &reader{
-		report: problems, site: &Site{Voice: map[string]media.Settings{}, OffNetwork: map[string]bool{}, Members: map[string]int{}},
+		report: problems, site: &Site{GroupNames: map[string]string{}, Voice: map[string]media.Settings{}, OffNetwork: map[string]bool{}, Members: map[string]int{}},
 		groupNames: newRegister("group"), userNames: newRegister("user"), presetNames: newRegister("preset"), areaNames: newRegister("area"),
 		taken: map[string]int{}, groups: map[string]*mcptt.Group{}, memberships: map[string][]string{},
 		signsIn: map[string]bool{}, shapes: map[string]*mcptt.Shape{}, timeZones: map[string]*time.Location{},
@@ -150,6 +158,7 @@ var (
 
 func (r *reader) readListeners(file fileSection) {
 	s := r.site
+	s.top, s.LocationInterval = file.Place, file.SIP.LocationInterval
 	if s.Domain = file.Domain; !domainForm.MatchString(s.Domain) {
 		what := fmt.Sprintf("domain: %q is not a domain name", s.Domain)
 		if s.Domain == "" {
@@ -216,7 +225,7 @@ func (r *reader) named(place Place, kind, name string, taken map[string]int) boo
 
 func (r *reader) unique(place Place, key, what string, taken map[string]int) bool {
 	if line := taken[what]; line != 0 {
-		r.key(place, key, fmt.Sprintf("%s is already defined on line %d", what, line), "rename or remove one")
+		r.key(place, key, what+" is already defined"+onLine(line), "rename or remove one")
 		return false
 	}
 	taken[what] = place.Problem(key, "", "").Line
@@ -235,4 +244,20 @@ func parseRange(text string, bounds mapping.Range) (mapping.Range, bool) {
 		return mapping.Range{}, false
 	}
 	return mapping.Range{First: uint32(low), Last: uint32(high)}, true
+}
+
+// NeedsRestart lists the differences from a running site that cannot take effect while it runs.
+func (s *Site) NeedsRestart(running *Site) (problems Problems) {
+	check := func(place Place, key, name string, same bool) {
+		if !same {
+			problems = append(problems, place.Problem(key, name+" has changed, and that needs a restart", "restart the gateway, or put it back and reload"))
+		}
+	}
+	check(s.top, "domain", "domain", s.Domain == running.Domain)
+	check(s.SIP.Place, "listen", "sip.listen", s.SIP.Address == running.SIP.Address)
+	check(s.SIP.Place, "service", "sip.service", s.Service == running.Service || s.Domain != running.Domain)
+	check(s.SIP.Place, "media_ports", "sip.media_ports", s.MediaPorts == running.MediaPorts)
+	check(s.SIP.Place, "location_interval", "sip.location_interval", s.LocationInterval == running.LocationInterval)
+	check(s.HTTP.Place, "listen", "http.listen", s.HTTP.Address == running.HTTP.Address)
+	return problems
 }

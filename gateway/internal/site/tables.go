@@ -9,8 +9,8 @@ import (
 
 type prioritiesSection struct {
 	Place
-	P25   []pair `yaml:"p25"`
-	TETRA []pair `yaml:"tetra"`
+	P25   []pair `yaml:"p25" values:"integer"`
+	TETRA []pair `yaml:"tetra" values:"integer"`
 }
 
 func (r *reader) readPriorities(section prioritiesSection) map[lmr.System]mapping.Priorities {

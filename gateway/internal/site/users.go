@@ -41,7 +41,7 @@ type userSection struct {
 	ReceiptStyle    mcptt.Style   `yaml:"receipt_style" oneof:"audible visual silent"`
 	IncomingStyle   mcptt.Style   `yaml:"incoming_style" oneof:"audible visual silent"`
 	AlertStyles     []word        `yaml:"alert_styles" oneof:"audible visual silent"`
-	RadioIDs        []pair        `yaml:"radio_ids"`
+	RadioIDs        []pair        `yaml:"radio_ids" values:"integer"`
 }
 
 type limitsSection struct {
@@ -54,8 +54,13 @@ type limitsSection struct {
 
 func (u *userSection) setDefaults() {
 	u.Priority, u.SetupTone = mapping.OrdinaryPriority, true
-	u.Rights = []word{{text: "emergency"}, {text: "alert"}, {text: "peril"}, {text: "private"}}
+	for _, name := range rightNames[:defaultRights] {
+		u.Rights = append(u.Rights, word{text: name})
+	}
 }
+
+// defaultRights is how many of rightNames a user has whose rights are not given.
+const defaultRights = 4
 
 var rightNames = strings.Fields("emergency alert peril private broadcast cancel control observe regroup discreet ambient order zones admin")
 
@@ -73,6 +78,20 @@ func RightNames(rights mcptt.Rights) []string {
 	for i, held := range flags(&rights) {
 		if *held {
 			names = append(names, rightNames[i])
+		}
+	}
+	return names
+}
+
+// RightsOf lists the rights that a user's object gives, the default ones included.
+func RightsOf(user Object) (names []string) {
+	listed, given := user["rights"].([]any)
+	if !given {
+		return slices.Clone(rightNames[:defaultRights])
+	}
+	for _, name := range listed {
+		if text, _ := name.(string); slices.Contains(rightNames, text) {
+			names = append(names, text)
 		}
 	}
 	return names

@@ -1,0 +1,89 @@
+package gateway
+
+import (
+	"context"
+	"time"
+
+	"crosspatch/gateway/internal/bridge"
+	"crosspatch/gateway/internal/monitor"
+	"crosspatch/gateway/internal/store"
+	"crosspatch/mcptt"
+)
+
+// This file keeps what happens at run time across restarts.
+
+const (
+	stateKind = "state"
+	muteKind  = "mute"
+	// syncWait is how long a SIP acknowledgement waits for the disk. It stays well inside the sender's time-out.
+	syncWait = 2 * time.Second
+)
+
+// storedMute is a link's muting. Its JSON form is stored.
+type storedMute struct {
+	bridge.Mute
+	By string `json:"by"`
+}
+
+func (g *Gateway) storeHealth(err error) {
+	if err != nil {
+		g.monitor.Raise("", monitor.StoreUnwritable, err.Error()+"; calls go on, but changes are refused and a restart would forget new emergencies")
+	} else {
+		g.monitor.Clear("", monitor.StoreUnwritable)
+	}
+}
+
+func (g *Gateway) sync() {
+	ctx, stop := context.WithTimeout(context.Background(), syncWait)
+	defer stop()
+	_ = g.store.Sync(ctx) // an alarm tells of a failure, and the write is retried
+}
+
+// restore comes before any link or client is attached.
+func (g *Gateway) restore() error {
+	records, err := g.store.Records(stateKind)
+	if err != nil {
+		return err
+	}
+	for _, record := range records {
+		var state mcptt.State
+		if err := record.Decode(&state); err != nil {
+			return err
+		}
+		if err := g.engine.Submit(mcptt.Restore{State: state}); err != nil {
+			return err
+		}
+	}
+	if records, err = g.store.Records(muteKind); err != nil {
+		return err
+	}
+	for _, record := range records {
+		var stored storedMute
+		if err := record.Decode(&stored); err != nil {
+			return err
+		}
+		if !g.bridge.SetMute(record.Name, stored.By, func(mute *bridge.Mute) { *mute = stored.Mute }) {
+			g.store.Keep(store.Record{Kind: muteKind, Name: record.Name})
+		}
+	}
+	g.auditing.Store(true)
+	return nil
+}
+
+func (g *Gateway) mute(link, by string, change func(*bridge.Mute)) bool {
+	return g.bridge.SetMute(link, by, func(mute *bridge.Mute) {
+		change(mute)
+		g.store.Keep(store.Record{Kind: muteKind, Name: link, Value: storedMute{*mute, by}})
+	})
+}
+
+// RestoreStore replaces the store in a data directory, which no gateway may be using, with a backup. It returns where
+// the old store has been kept, if there was one.
+func RestoreStore(dataDir, backup string) (kept string, err error) {
+	unlock, err := lockDataDir(dataDir)
+	if err != nil {
+		return "", err
+	}
+	defer unlock()
+	return store.Restore(dataDir, backup)
+}
