@@ -242,7 +242,7 @@ func TestDemoChecksAndWritesWhatEachSideHeard(t *testing.T) {
 			demo := crosspatch(t, "demo", "--once", "--out", dir)
 			demo.Env = append(os.Environ(), environment)
 			printed := output(t, demo)
-			wantText(t, printed, "shows talker: Engine 5", "is queued, at position 1", "floor revoked: pre-empted", "cancelled by Dispatch", "checks passed")
+			wantText(t, printed, "shows talker: Engine 5", "is queued, at position 1", "floor revoked: pre-empted", "cancelled by Dispatch", "now comes within 3 km", "checks passed")
 			if name == "without" {
 				wantText(t, printed, "libvo-amrwbenc0", "the phones use G.711", "(Alice, pcmu)")
 			}

@@ -89,6 +89,8 @@ type demo struct {
 	bench                *rig.Bench
 	alice, bob, dispatch demoPhone
 	p25, analog, tetra   demoRadio
+	lookout              demoPhone
+	ambulance            demoRadio
 	donor                *sim.Donor
 	dir                  string
 	spurts, checks       int
@@ -117,7 +119,7 @@ func (d *demo) setUp(ctx context.Context, log *zap.Logger) (err error) {
 	for name, p := range phones {
 		keys := []string{"alias: " + p.name, "agency: County Fire", "groups: [fire1]", fmt.Sprintf("radio_ids: {p25: %d}", p.unit)}
 		if p == &d.dispatch {
-			keys = append(keys, "rights: [emergency, alert, cancel]")
+			keys = append(keys, "rights: [emergency, alert, cancel, regroup]")
 		}
 		b.AddUser(name, keys...)
 	}
@@ -137,6 +139,10 @@ func (d *demo) setUp(ctx context.Context, log *zap.Logger) (err error) {
 	if d.analog.Radio, err = b.AddLink("analog", "usrp", "alias: Analog channel", "group: fire1"); err != nil {
 		return err
 	}
+	if err := d.setUpRegroups(); err != nil {
+		return err
+	}
+	phones["lookout"] = &d.lookout
 	if err := b.Start(ctx, log); err != nil {
 		return err
 	}
@@ -159,6 +165,7 @@ func (d *demo) introduce(options DemoOptions) {
 	}
 	fmt.Fprintf(options.Out, "One group, Fire 1, joins three phones (%s), a P25 base station (DFSI, IMBE), an analog channel\n", codec)
 	fmt.Fprintf(options.Out, "(USRP) and a TETRA donor radio (PEI). All are simulated, on loopback sockets and a pseudo-terminal.\n")
+	fmt.Fprintf(options.Out, "An ambulance group on a TETRA base station (Brew, ACELP) and a railway lookout's phone come in later.\n")
 	fmt.Fprintf(options.Out, "STOI compares what was heard with what was said: 1 is a perfect copy.\n")
 	if !options.Once {
 		fmt.Fprintf(options.Out, "\nMetrics:  http://%s/metrics\nJoin in:  crosspatch client --server %s --user guest --password %s\nStop with Ctrl-C.\n",
@@ -196,6 +203,8 @@ func (d *demo) reset(ctx context.Context) {
 	defer stop()
 	_ = d.dispatch.CancelEmergency(quiet, demoGroup) // there may be none
 	_ = d.dispatch.CancelAlert(quiet, demoGroup, "sip:rescue4@"+rig.Domain)
+	_ = d.dispatch.RemoveRegroup(quiet, demoPatch)
+	_ = d.endRailwayEmergency(quiet, rig.GroupID("rec-1"))
 	var draining sync.WaitGroup
 	for _, l := range d.listeners() {
 		draining.Go(func() {

@@ -28,6 +28,8 @@ func (d *demo) play(ctx context.Context) error {
 		{"A radio's emergency pre-empts the talker", d.emergencyPreempts},
 		{"The dispatcher answers, and cancels it", d.dispatcherCancels},
 		{"A TETRA radio's emergency and position reach the phones and P25", d.tetraAlarm},
+		{"A patch joins another TETRA system's talkgroup to the group", d.patchJoinsGroups},
+		{"A railway emergency calls everyone within 3 km", d.railwayEmergency},
 	} {
 		d.heading(fmt.Sprintf("%d. %s", i+1, scene.title))
 		limited, stop := context.WithTimeout(ctx, sceneLimit)
