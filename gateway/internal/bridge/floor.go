@@ -137,6 +137,11 @@ func (c *channel) granted(now time.Time, r *reception) {
 	if r.granted && !r.moving {
 		return
 	}
+	if x := c.transmitter.current; x != nil && x.displacesRival() {
+		r.lost = "busy"
+		return
+	}
+	c.transmitter.wake()
 	r.granted, r.moving, r.bounced, c.talker = true, false, time.Time{}, &r.echo.lineage
 	r.speech.Start(now)
 	r.answer(lmr.Granted, "")

@@ -55,17 +55,19 @@ const (
 	rankSystem
 )
 
-func (x *transmission) rank() rank {
+func (x *transmission) rank() rank { return rankOf(x.class, x.urgent, x.talk.Emergency, x.broadcast) }
+
+func rankOf(class mcptt.Class, urgent, emergency, broadcast bool) rank {
 	switch {
-	case x.class == mcptt.ClassSystem:
+	case class == mcptt.ClassSystem:
 		return rankSystem
-	case x.urgent:
+	case urgent:
 		return rankUrgent
-	case x.talk.Emergency:
+	case emergency:
 		return rankEmergency
-	case x.class == mcptt.ClassPeril:
+	case class == mcptt.ClassPeril:
 		return rankPeril
-	case x.broadcast:
+	case broadcast:
 		return rankBroadcast
 	}
 	return rankRoutine

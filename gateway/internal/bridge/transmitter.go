@@ -94,7 +94,7 @@ func (t *transmitter) step(now time.Time, silence []byte) (_ lmr.Message, _ lmr.
 			"the transmitter was keyed for "+t.link.TransmitTimeout.String()+" and has been cut off", zap.String("group", x.channel.leg.Group))
 		x.abandoned = true
 		return t.unkey(now), lmr.Frame{}, next
-	case x.givesWayTo(first, now) || t.owesChannel(now) || x.talk.Talkgroup != x.channel.talkgroup:
+	case x.givesWayTo(first, now) || t.owesChannel(now) || x.yieldsToRival() || x.talk.Talkgroup != x.channel.talkgroup:
 		t.waiting = slices.Insert(t.waiting, 0, x) // it goes on afterwards, from where it was
 		return t.unkey(now), lmr.Frame{}, next
 	case x.restated:
@@ -163,6 +163,8 @@ func (t *transmitter) first(now time.Time) (first *transmission, next time.Time)
 			next = sooner(next, x.notBefore)
 		case x.tone && t.link.traits.Concurrent && x.channel.listening():
 			// A tone holds no floor, so a network would cut its talker off for it, or discard it.
+		case x.waitsForRival(now):
+			next = sooner(next, now.Add(revokeTime))
 		case first == nil || x.rank() > first.rank():
 			first = x
 		}

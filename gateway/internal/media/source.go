@@ -62,6 +62,14 @@ func (s *Source) Close() {
 	}
 }
 
+// Floor returns the leg's own part of the route on which it holds the floor, or nil, and the whole of that route.
+func (s *Source) Floor() (own, whole *mcptt.Route) {
+	if c := s.plane.callOf(s.leg); c != nil {
+		whole = c.route.Load()
+	}
+	return partOf(whole, s.leg), whole
+}
+
 // Push takes the next frame. It reports false, and the frame goes nowhere, unless the leg holds the floor.
 func (s *Source) Push(now time.Time, frame Frame) bool {
 	s.noteVoice(now)
