@@ -42,7 +42,9 @@ func (s *screen) take(notice mcptt.Notice) {
 	hidden, tone := false, false
 	switch n := notice.(type) {
 	case mcptt.Affiliated:
-		s.affiliated = n.Groups
+		// Each refresh of the subscription brings the list again.
+		hidden = s.affiliated != nil && slices.Equal(s.affiliated, n.Groups)
+		s.affiliated = append([]string{}, n.Groups...)
 	case mcptt.Profile:
 		s.takeProfile(n)
 	case mcptt.Invite:

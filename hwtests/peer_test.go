@@ -19,6 +19,7 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
+	"golang.org/x/sys/unix"
 
 	"crosspatch/lmr/capture"
 )
@@ -28,11 +29,12 @@ type datagram struct {
 	from, to netip.AddrPort
 	at       time.Time
 	payload  []byte
+	dscp     byte
 }
 
 func readCapture(t *testing.T, path string) (all []datagram) {
 	check(t, capture.Read(bytes.NewReader(must(os.ReadFile(shared(t, path)))(t)), func(d capture.Datagram) {
-		all = append(all, datagram{d.From, d.To, d.At, slices.Clone(d.Data)})
+		all = append(all, datagram{from: d.From, to: d.To, at: d.At, payload: slices.Clone(d.Data)})
 	}))
 	return all
 }
@@ -64,14 +66,19 @@ type socket struct {
 func listenUDP(t *testing.T, address string) *socket {
 	s := &socket{t: t, conn: must(net.ListenUDP("udp4", net.UDPAddrFromAddrPort(netip.MustParseAddrPort(address))))(t), seen: map[int]bool{}}
 	t.Cleanup(func() { _ = s.conn.Close() })
+	check(t, must(s.conn.SyscallConn())(t).Control(func(fd uintptr) { check(t, unix.SetsockoptInt(int(fd), unix.IPPROTO_IP, unix.IP_RECVTOS, 1)) }))
 	go func() {
-		for buffer := make([]byte, 65535); ; {
-			n, from, err := s.conn.ReadFromUDPAddrPort(buffer)
+		for buffer, control := make([]byte, 65535), make([]byte, 64); ; {
+			n, length, _, from, err := s.conn.ReadMsgUDPAddrPort(buffer, control)
 			if err != nil {
 				return
 			}
+			d := datagram{from: from, to: s.address(), at: time.Now(), payload: slices.Clone(buffer[:n])}
+			if messages, _ := unix.ParseSocketControlMessage(control[:length]); len(messages) > 0 {
+				d.dscp = messages[0].Data[0] >> 2
+			}
 			s.mu.Lock()
-			s.all = append(s.all, datagram{from, s.address(), time.Now(), slices.Clone(buffer[:n])})
+			s.all = append(s.all, d)
 			s.mu.Unlock()
 		}
 	}()

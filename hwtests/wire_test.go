@@ -78,6 +78,25 @@ func TestTsharkAndXmllintAcceptWhatWeSend(t *testing.T) {
 	station := s.link("p25", "dfsi", "talkgroups: {4321: fire1}")
 	s.start()
 	all, alice, bob := everyMessage(s, station)
+	dissect := dissector(s, all)
+	wantText(t, dissect("sip", "sip.Method", "sip.Status-Code", "sip.Warning", "sip.Resource-Priority", "sdp.media.media", "sdp.media.proto", "sdp.media.format"),
+		`|401|`, `|404|399 example.org "113 group does not exist"|`, "|200||mcpttq.4|audio,application|RTP/AVP,udp|", "NOTIFY|", "MESSAGE|", "BYE|", "ACK|", "INVITE|||mcpttp.15|audio,application|RTP/AVP,udp|")
+	wantText(t, dissect("rtcp", "udp.dstport", "rtcp.app.name", "rtcp.app.subtype", "rtcp.app_data.mcptt.duration", "rtcp.app_data.mcptt.priority", "rtcp.mcptt.granted_partys_id",
+		"rtcp.app_data.mcptt.queue_pos_inf", "rtcp.app_data.mcptt.rej_cause.floor_deny", "rtcp.app_data.mcptt.rej_cause.floor_revoke", "rtcp.app_data.mcptt.msg_type", "rtcp.app_data.mcptt.floor_ind",
+		"rtcp.mcptt.func_alias", "rtcp.app_data.mcptt.lat", "rtcp.app_data.mcptt.long"),
+		fmt.Sprintf("%d|MCPT|1|30|7||||||33792|||", alice.floor.address().Port()),
+		fmt.Sprintf("%d|MCPT|2|||sip:alice@example.org|||||33792|sip:ALICE@example.org;org=County%%20Fire||", bob.floor.address().Port()),
+		"|MCPT|9||||1|", "|MCPT|3|||||7|", "|MCPT|6||||||4|", "|MCPT|10|||||||4|", "|MCPT|5||||||||5120|",
+		"|MCPT|2|||sip:p25-77@example.org|||||5120|sip:Tower%20%3C7%3E%20%26%20Co@example.org;org=Sapeurs-Pompiers|455393")
+	if modes := dissect(fmt.Sprint("udp.dstport == ", bob.audio.address().Port()), "amr.wb.toc.ft"); strings.Count(modes, "8\n") < 80 {
+		t.Errorf("the voice is not AMR-WB 23.85: %q", modes)
+	}
+	lintBodies(t, all, "presence", "location-info")
+}
+
+// dissector has tshark find no fault with what was sent, and returns a way to ask it for fields.
+func dissector(s *site, all []datagram) func(filter string, fields ...string) string {
+	t := s.t
 	file := filepath.Join(t.TempDir(), "sent.pcap")
 	writeCapture(t, file, all)
 
@@ -97,35 +116,25 @@ func TestTsharkAndXmllintAcceptWhatWeSend(t *testing.T) {
 	if faults := dissect(`_ws.malformed || _ws.expert.severity >= "Warning" || !(sip || rtcp || rtp)`, "frame.number", "_ws.col.Info", "_ws.expert.message"); faults != "" {
 		t.Errorf("tshark found fault with:\n%s", faults)
 	}
-	wantText(t, dissect("sip", "sip.Method", "sip.Status-Code", "sip.Warning", "sip.Resource-Priority", "sdp.media.media", "sdp.media.proto", "sdp.media.format"),
-		`|401|`, `|404|399 example.org "113 group does not exist"|`, "|200|||audio,application|RTP/AVP,udp|", "NOTIFY|", "MESSAGE|", "BYE|", "ACK|", "INVITE|||mcpttp.15|audio,application|RTP/AVP,udp|")
-	wantText(t, dissect("rtcp", "udp.dstport", "rtcp.app.name", "rtcp.app.subtype", "rtcp.app_data.mcptt.duration", "rtcp.app_data.mcptt.priority", "rtcp.mcptt.granted_partys_id",
-		"rtcp.app_data.mcptt.queue_pos_inf", "rtcp.app_data.mcptt.rej_cause.floor_deny", "rtcp.app_data.mcptt.rej_cause.floor_revoke", "rtcp.app_data.mcptt.msg_type", "rtcp.app_data.mcptt.floor_ind",
-		"rtcp.mcptt.func_alias", "rtcp.app_data.mcptt.lat", "rtcp.app_data.mcptt.long"),
-		fmt.Sprintf("%d|MCPT|1|30|7||||||33792|||", alice.floor.address().Port()),
-		fmt.Sprintf("%d|MCPT|2|||sip:alice@example.org|||||33792|sip:ALICE@example.org;org=County%%20Fire||", bob.floor.address().Port()),
-		"|MCPT|9||||1|", "|MCPT|3|||||7|", "|MCPT|6||||||4|", "|MCPT|10|||||||4|", "|MCPT|5||||||||5120|",
-		"|MCPT|2|||sip:p25-77@example.org|||||5120|sip:Tower%20%3C7%3E%20%26%20Co@example.org;org=Sapeurs-Pompiers|455393")
-	if modes := dissect(fmt.Sprint("udp.dstport == ", bob.audio.address().Port()), "amr.wb.toc.ft"); strings.Count(modes, "8\n") < 80 {
-		t.Errorf("the voice is not AMR-WB 23.85: %q", modes)
-	}
-	lintBodies(t, all)
+	return dissect
 }
 
-func lintBodies(t *testing.T, all []datagram) {
+func lintBodies(t *testing.T, all []datagram, otherKinds ...string) {
 	dir, kinds := t.TempDir(), map[string][]string{}
 	for i, d := range all {
-		for j, match := range regexp.MustCompile(`(?s)<\?xml.*?\?>\s*<([\w-]+).*?</(?:mcpttinfo|presence|location-info)>`).FindAllSubmatch(d.payload, -1) {
+		for j, match := range regexp.MustCompile(`(?s)<\?xml.*?\?>\s*<([\w-]+).*?</(?:mcpttinfo|presence|location-info|conference-info|mcpttregroup)>`).FindAllSubmatch(d.payload, -1) {
 			path := filepath.Join(dir, fmt.Sprintf("%d-%d.xml", i, j))
 			check(t, os.WriteFile(path, match[0], 0o600))
 			kinds[string(match[1])] = append(kinds[string(match[1])], path)
 		}
 	}
-	if len(kinds["mcpttinfo"]) < 6 || len(kinds["presence"]) == 0 || len(kinds["location-info"]) == 0 {
+	if len(kinds["mcpttinfo"]) < 6 || slices.ContainsFunc(otherKinds, func(kind string) bool { return kinds[kind] == nil }) {
 		t.Fatalf("too few bodies were sent: %v", kinds)
 	}
 	output(t, tool(t, "xmllint", append([]string{"--nonet", "--noout", "--schema", shared(t, "data/mcptt/xsd/mcpttinfo-check.xsd")}, kinds["mcpttinfo"]...)...))
-	output(t, tool(t, "xmllint", slices.Concat([]string{"--nonet", "--noout"}, kinds["presence"], kinds["location-info"])...))
+	for _, kind := range otherKinds {
+		output(t, tool(t, "xmllint", append([]string{"--nonet", "--noout"}, kinds[kind]...)...))
+	}
 }
 
 // baresip starts that softphone on loopback, with one account and one codec. It writes what it hears into dir.

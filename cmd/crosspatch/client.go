@@ -2,7 +2,9 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"errors"
+	"io"
 	"os"
 	"regexp"
 
@@ -41,6 +43,7 @@ func (f *sessionFlags) session(cmd *cobra.Command) hwtests.Session {
 func clientCommand() *cobra.Command {
 	var options hwtests.ClientOptions
 	var session sessionFlags
+	var api string
 	cmd := &cobra.Command{
 		Use:   "client",
 		Short: "Be an MCPTT client, with WAV in and out",
@@ -55,6 +58,9 @@ func clientCommand() *cobra.Command {
 				return errors.New("give --user, and --password or CROSSPATCH_PASSWORD; the lab has alice and bob, with the password test")
 			}
 			options.Device = cmp.Or(options.Device, ownDevice(options.User))
+			options.Admin = func(ctx context.Context, args []string, out io.Writer) error {
+				return runAdmin(ctx, api, options.User, options.Password, args, out)
+			}
 			options.Session = session.session(cmd)
 			return hwtests.Client(cmd.Context(), options)
 		},
@@ -72,6 +78,7 @@ func clientCommand() *cobra.Command {
 	flags.StringVar(&options.Device, "device", "", "the device's `NAME`, the same for users who share it (default USER.HOST)")
 	flags.StringVar(&options.Location, "location", "", "the device's position, as `LAT,LON`")
 	flags.StringVar(&options.Surroundings, "surroundings", "", "the WAV `FILE` that ambient listening hears (default a built-in sentence)")
+	flags.StringVar(&api, "api", "127.0.0.1:8080", "the gateway's HTTP `ADDRESS`, for the admin command")
 	session.register(cmd)
 	return cmd
 }

@@ -186,7 +186,14 @@ func (call *Call) SendVoice(packet *rtp.Packet) error {
 
 // HangUp leaves the call, or declines it.
 func (call *Call) HangUp(ctx context.Context) {
-	if ringing := call.Ringing(); call.close() && !ringing && call.dialog.Established() {
+	ringing := call.Ringing()
+	if !call.close() {
+		return
+	}
+	if hungUp := call.client.config.HungUp; hungUp != nil {
+		hungUp(call)
+	}
+	if !ringing && call.dialog.Established() {
 		call.dialog.Bye(ctx)
 	}
 }

@@ -50,6 +50,8 @@ type Config struct {
 	// Notice takes what the server tells: any notice that the core has for a device, filled as far as the wire carries
 	// it. An invitation is answered by itself unless it is Manual. It is called on several goroutines.
 	Notice func(mcptt.Notice)
+	// HungUp, which may be nil, is told when the device leaves a call by itself. That brings no notice.
+	HungUp func(*Call)
 	// Voice takes each packet heard, which is valid only during the call.
 	Voice func(*Call, *rtp.Packet)
 }

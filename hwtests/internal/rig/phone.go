@@ -52,6 +52,7 @@ func NewPhone(ctx context.Context, config client.Config, formats ...transcode.Fo
 	p := &Phone{ear: newEar()}
 	config.Choose = func(theirs []rtpmap.Format) (rtpmap.Format, bool) { return choose(formats, theirs) }
 	config.Voice = p.ear.packet
+	config.HungUp = func(call *client.Call) { p.ear.notice(mcptt.Released{Leg: mcptt.Leg{Group: call.Group()}}) }
 	config.Notice = func(n mcptt.Notice) {
 		p.ear.notice(n)
 		p.notices.add(n)
