@@ -7,11 +7,13 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
 	"time"
 
 	"crosspatch/gateway/internal/directory"
+	"crosspatch/gateway/internal/site"
 	"crosspatch/gateway/internal/store"
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/server"
@@ -95,25 +97,20 @@ func (c *caller) auditRefusal() {
 	if !denied && (status < http.StatusBadRequest || r.Method == http.MethodGet) {
 		return
 	}
-	path := strings.TrimPrefix(r.URL.Path, Prefix)
-	e := c.entry(r.Method[:min(len(r.Method), 10)], path[:min(len(path), 300)])
+	e := c.entry(r.Method[:min(len(r.Method), 10)], "")
 	e.Refused, e.Detail = true, fmt.Sprint(status, " ", http.StatusText(status))
 	current, limit := c.api.Directory.Current(), &c.api.known
 	if e.Actor == "" {
 		name, _, given := r.BasicAuth()
-		if limit, e.Target = &c.api.strangers, ""; !given {
+		if limit = &c.api.strangers; !given {
 			return // a browser always asks once without
 		}
 		if account := current.Account(name); account != nil { // any other name may be a mistyped password
 			e.Target, e.Agency = "users/"+name, account.User.Agency
 		}
 	} else {
-		for _, part := range strings.Split(path, "/") {
-			if g := current.Group(part); g != nil {
-				e = current.About(e, g.ID)
-			}
-		}
-		e = current.About(e, c.concerns...)
+		e.Target = c.knownPath()
+		e = current.About(e, slices.DeleteFunc(c.concerns, c.hidden)...)
 	}
 	if skipped, allowed := limit.spend(time.Now()); allowed {
 		if skipped > 0 {
@@ -121,6 +118,27 @@ func (c *caller) auditRefusal() {
 		}
 		c.api.Store.Note(e)
 	}
+}
+
+// knownPath is the route, with those names filled in that the caller can see to exist. Any other may be a guess at a
+// closed group, which the log would confirm by hiding it and spread by showing it.
+func (c *caller) knownPath() string {
+	_, pattern, _ := strings.Cut(c.request.Pattern, Prefix+"/")
+	parts := strings.Split(pattern, "/")
+	for i, part := range parts {
+		name := c.request.PathValue(strings.Trim(part, "{}"))
+		kind := site.Kind(parts[0])
+		switch o := c.site.Object(site.Key{Kind: kind, Name: name}); {
+		case name == "" || part[0] != '{':
+		case o != nil && !c.hidden(c.site.Subject(kind, o)):
+			parts[i], c.concerns = name, append(c.concerns, c.site.Subject(kind, o))
+		case c.site.Group(name) != nil && !c.hidden(name):
+			parts[i], c.concerns = name, append(c.concerns, name)
+		case c.site.UserIDs[name] != "":
+			parts[i] = name
+		}
+	}
+	return "/" + strings.Join(parts, "/")
 }
 
 // allowance keeps a flood of refused requests from pushing the rest out of the audit log.

@@ -151,7 +151,7 @@ func (p *planner) checkReferences(key site.Key, old, wanted site.Object) error {
 		}
 		agency, known := p.agencyNamed(ref)
 		switch {
-		case !known && ref.Refers == "group" && !p.newGroups[ref.Name]:
+		case !known && ref.Refers == "group" && (!p.newGroups[ref.Name] || p.hidden(ref.Name)):
 			return site.Problems{{Object: key, Field: ref.Field, What: fmt.Sprintf("there is no group %q", ref.Name), Cure: "check its spelling"}}
 		case known && !p.commands(agency):
 			return forbidden(key, ref.Field, ref.Name+" is outside your agency")

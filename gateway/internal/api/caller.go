@@ -30,6 +30,8 @@ type caller struct {
 	secret map[string]bool
 	// concerns are groups that the request is about, though its path may not name them.
 	concerns []string
+	// removes are the names of the objects that it removes.
+	removes []string
 }
 
 func (c *caller) needs(wanted rights) error {
@@ -86,9 +88,12 @@ func (c *caller) entry(action, target string) store.Entry {
 }
 
 // mayRead is whether the caller may know what an audit entry tells of.
-func (c *caller) mayRead(e store.Entry) bool {
+func (c *caller) mayRead(e store.Entry) bool { return c.Commands(e.Agency) && c.insideAll(e) }
+
+// insideAll is whether the caller is in each group of an entry that is closed, or was at the time.
+func (c *caller) insideAll(e store.Entry) bool {
 	outside := func(id string) bool { return c.site.Closed()[id] == nil && !slices.Contains(c.User.Groups, id) }
-	return c.Commands(e.Agency) && !slices.ContainsFunc(e.Groups, c.hidden) && !slices.ContainsFunc(e.Closed, outside)
+	return !slices.ContainsFunc(e.Groups, c.hidden) && !slices.ContainsFunc(e.Closed, outside)
 }
 
 func inspect[T any](c *caller, query func(*mcptt.Core) T) (result T, err error) {

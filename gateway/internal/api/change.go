@@ -26,9 +26,10 @@ type change struct {
 }
 
 func (ch change) key() site.Key {
-	if ch.Name == "" {
-		named, _ := site.Normalise(site.Key{Kind: ch.Kind}, site.Object{"system": ch.Object["system"], "ids": ch.Object["ids"], "name": ch.Object["name"]})
-		ch.Name = site.NameOf(ch.Kind, named)
+	if ch.Name == "" && ch.Kind == site.Radios && ch.Object["system"] != nil {
+		ch.Name = fmt.Sprint(ch.Object["system"], "-", ch.Object["ids"])
+	} else if ch.Name == "" && !ch.Kind.Single() {
+		ch.Name = site.Text(ch.Object, "name")
 	}
 	return site.Key{Kind: ch.Kind, Name: ch.Name}
 }
@@ -59,8 +60,11 @@ func (p *planner) planAll(changes []change) (overrides []site.Override, err erro
 		if seen[key] {
 			return nil, wrongField(http.StatusUnprocessableEntity, fmt.Sprintf("changes[%d].name", i), key.String()+" is changed twice")
 		}
+		if ch.Op == "remove" {
+			p.removes = append(p.removes, key.Name)
+		}
 		if seen[key] = true; (key.Kind == site.Groups || key.Kind == site.Presets) && p.site.Object(key) == nil && ch.Op != "remove" {
-			p.newGroups[key.Name] = !p.hidden(key.Name)
+			p.newGroups[key.Name], p.newGroups[p.site.Subject(site.Groups, site.Object{"name": key.Name, "id": ch.Object["id"]})] = true, true
 		}
 	}
 	var problems site.Problems

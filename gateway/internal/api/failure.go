@@ -76,6 +76,9 @@ func (c *caller) explainProblems(problems site.Problems) error {
 	var lines []string
 	for _, p := range problems[:min(len(problems), mostProblems)] {
 		detail := &huma.ErrorDetail{Location: strings.Trim(p.Object.String()+"."+p.Field, "."), Message: p.What + "; " + p.Cure}
+		if _, name, _ := strings.Cut(p.What, `"`); strings.HasPrefix(p.What, "there is no") && slices.Contains(c.removes, strings.TrimSuffix(name, `"`)) {
+			detail.Message = `it still names "` + name + "; take that out first, or in the same batch"
+		}
 		if p.Object.Kind == "" {
 			detail.Location = ""
 		}

@@ -32,9 +32,9 @@ func auditEntryOf(e store.Entry) auditEntry {
 	return auditEntry{e.Seq, e.Time, e.Actor, e.From, e.Action, e.Target, e.Detail, e.Refused}
 }
 
-// auditEntries words the caller's own change, which the site that they know has not yet had.
+// auditEntries words the caller's own change.
 func (c *caller) auditEntries(entries []store.Entry) []auditEntry {
-	return convert(slices.DeleteFunc(slices.Clone(entries), func(e store.Entry) bool { return !c.mayRead(e) }), auditEntryOf)
+	return convert(slices.DeleteFunc(slices.Clone(entries), func(e store.Entry) bool { return !c.insideAll(e) }), auditEntryOf)
 }
 
 type backup struct {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -118,6 +119,9 @@ func (b treeBuilder) build(from ast.Node) *node {
 		n.shape = shapeList
 		for _, item := range from.Values {
 			n.items = append(n.items, b.build(item))
+			if from.IsFlowStyle {
+				rejoinClock(n.items[len(n.items)-1])
+			}
 		}
 	case *ast.MappingNode:
 		b.fill(n, from.Values)
@@ -125,6 +129,19 @@ func (b treeBuilder) build(from ast.Node) *node {
 		b.fill(n, []*ast.MappingValueNode{from})
 	}
 	return n
+}
+
+var clockForm = regexp.MustCompile(`(^|[ -])\d\d?$`)
+
+// rejoinClock mends an item like 22:00-06:00, which inside braces the YAML parser splits at its colons.
+func rejoinClock(n *node) {
+	if len(n.entries) != 1 || !clockForm.MatchString(n.entries[0].key) {
+		return
+	}
+	e := n.entries[0]
+	if rejoinClock(e.value); e.value.shape == shapeScalar {
+		*n = node{line: e.line, shape: shapeScalar, text: e.key + ":" + e.value.text}
+	}
 }
 
 func (b treeBuilder) fill(n *node, pairs []*ast.MappingValueNode) {
