@@ -15,6 +15,8 @@ func (c *Core) endingOf(k *call) EndReason {
 		return EndFinished
 	case silent && g.broadcasts() && !k.broadcast && g.level() == ClassRoutine:
 		return EndFinished
+	case k.givenUp():
+		return EndInitiatorLeft
 	case !k.shrunk || k.starting || g.private():
 		return ""
 	case silent && !slices.ContainsFunc(k.legs, (*leg).keepsCall):
@@ -29,6 +31,12 @@ func (c *Core) endingOf(k *call) EndReason {
 		return EndTooFew
 	}
 	return ""
+}
+
+// givenUp is whether a routine call's caller has left before it began, and nobody else wants it.
+func (k *call) givenUp() bool {
+	return k.starting && !k.group.private() && k.group.level() == ClassRoutine && k.initiator.legIn(k) == nil &&
+		k.talker == nil && len(k.queue) == 0 && !slices.ContainsFunc(k.legs, (*leg).asked)
 }
 
 // keepsCall is whether a silent call is worth keeping for the leg. A trunk is always there, so it is no reason.
