@@ -59,7 +59,7 @@ func TestWaitingCallIsCancelledOrProceedsOrIsAbandoned(t *testing.T) {
 	if giveUp(); !errors.Is(first(), context.Canceled) {
 		t.Fatalf("the call gave %v", first())
 	}
-	wasTold[mcptt.Released](s, dave, nil)
+	s.wasReleased(dave, mcptt.EndInitiatorLeft)
 
 	again := alice.Notices()
 	second := background(func() error { _, err := alice.Join(s.ctx, fire1, client.CallOptions{}); return err })
