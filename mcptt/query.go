@@ -175,3 +175,11 @@ func (c *Core) UserAt(id EndpointID) Party {
 	}
 	return Party{}
 }
+
+// Temporary lists the IDs of the temporary groups.
+func (c *Core) Temporary() (ids []string) {
+	for _, g := range c.regroups {
+		ids = append(ids, g.ID)
+	}
+	return ids
+}
