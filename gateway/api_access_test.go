@@ -101,6 +101,9 @@ func TestAdministratorCannotReachBeyondTheirOwn(t *testing.T) {
 	r.want(403, "chief", "PATCH /links/spare", `{"remote":"127.0.0.1:9"}`, "mapping")
 	r.want(403, "chief", "PATCH /areas/town", `{"dispatcher":"chief"}`, "every agency")
 	r.want(403, "sheriff", "PATCH /users/sheriff", `{"radio_ids":{"p25":2001}}`, "radio 2001")
+	r.want(409, "sheriff", "POST /users", `{"name":"p25-2001","password":"x"}`, "taken")
+	r.want(200, "chief", "POST /regroups", `{"id":"incident","users":["alice"]}`)
+	r.want(409, "sheriff", "POST /groups", `{"name":"incident"}`, "taken")
 	r.want(409, "root", "DELETE /agencies/Police", "", "still has")
 	if r.settings() != before {
 		t.Error("a refused request changed the directory")

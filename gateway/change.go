@@ -39,6 +39,7 @@ func (g *Gateway) reload(by store.Entry) (entries []store.Entry, err error) {
 		g.monitor.Log.Error("reload refused: the old site stays", zap.Error(err))
 		return nil, err
 	}
+	g.keepRunningCopy(s.text)
 	g.monitor.Log.Info("reloaded", zap.Int("changes", len(entries)-1))
 	return entries, nil
 }

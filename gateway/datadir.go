@@ -1,11 +1,14 @@
 package gateway
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"syscall"
+
+	"go.uber.org/zap"
 )
 
 // lockDataDir takes a lock that the system drops with the process, however that ends.
@@ -28,4 +31,21 @@ func lockDataDir(dir string) (unlock func(), err error) {
 		return nil, fmt.Errorf("locking the data directory %s: %w", dir, err)
 	}
 	return func() { _ = file.Close() }, nil
+}
+
+// keepRunningCopy leaves the site file that is in effect for crosspatch unkey, since the original may be edited or
+// broken meanwhile. No copy is safer than a stale one, whose polarity could key a radio.
+func (g *Gateway) keepRunningCopy(text []byte) {
+	path := filepath.Join(g.dataDir, "running.yaml")
+	if old, _ := os.ReadFile(path); g.dataDir == "" || bytes.Equal(old, text) {
+		return
+	}
+	err := os.WriteFile(path+".new", text, 0o600)
+	if err == nil {
+		err = os.Rename(path+".new", path)
+	}
+	if err != nil {
+		_, _ = os.Remove(path+".new"), os.Remove(path) // either may not exist
+		g.monitor.Log.Error("no copy of the site file could be kept for crosspatch unkey", zap.Error(err))
+	}
 }

@@ -38,18 +38,18 @@ type Options struct {
 
 // Gateway is a running gateway.
 type Gateway struct {
-	// path is the site file's, or empty.
-	path      string
-	monitor   *monitor.Monitor
-	store     *store.Store
-	directory *directory.Directory
-	feed      *feed.Feed
-	engine    *engine.Engine
-	plane     *media.Plane
-	bridge    *bridge.Bridge
-	sip       *server.Server
-	web       *web
-	unlock    func()
+	// path is the site file's. It and dataDir may be empty.
+	path, dataDir string
+	monitor       *monitor.Monitor
+	store         *store.Store
+	directory     *directory.Directory
+	feed          *feed.Feed
+	engine        *engine.Engine
+	plane         *media.Plane
+	bridge        *bridge.Bridge
+	sip           *server.Server
+	web           *web
+	unlock        func()
 
 	// talking belongs to the core's goroutine.
 	talking map[string]talkers
@@ -65,11 +65,12 @@ func Start(s *Site, options Options) (*Gateway, error) {
 	if options.Log == nil {
 		options.Log = zap.NewNop()
 	}
-	g := &Gateway{path: s.path, monitor: monitor.New(options.Log), feed: feed.New(), talking: map[string]talkers{}}
+	g := &Gateway{path: s.path, dataDir: options.DataDir, monitor: monitor.New(options.Log), feed: feed.New(), talking: map[string]talkers{}}
 	g.monitor.Tell = func(change any) { g.feed.Publish(change, nil) }
 	if err := g.openStore(s.file, options.DataDir); err != nil {
 		return nil, err
 	}
+	g.keepRunningCopy(s.text)
 	merged := g.directory.Current()
 	g.engine = engine.New(mcptt.NewCore(merged.Directory))
 	g.plane = media.NewPlane(merged.Voice, g.engine.Offer, g.monitor)

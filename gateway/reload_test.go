@@ -2,6 +2,8 @@ package gateway
 
 import (
 	"fmt"
+	"os"
+	"path/filepath"
 	"testing"
 )
 
@@ -53,6 +55,16 @@ func TestBadReloadKeepsTheOldSiteAndSaysWhy(t *testing.T) {
 		holds(t, c[1], fmt.Sprint(r.Reload()), c[2])
 		r.editFile(c[1], c[0])
 	}
+	r.editFile("max_members: 2", "max_members: 3")
+	check(t, r.Reload())
+	r.editFile("max_members: 3", "max_members: many")
+	if r.Reload() == nil {
+		t.Error("a file with a mistake was taken")
+	}
+	inEffect, err := os.ReadFile(filepath.Join(r.dir, "running.yaml"))
+	holds(t, "the copy for crosspatch unkey", fmt.Sprint(string(inEffect), err), "max_members: 3")
+	r.editFile("max_members: many", "max_members: 2")
+	check(t, r.Reload())
 	if r.settings() != before {
 		t.Error("a refused reload changed the directory")
 	}

@@ -23,6 +23,7 @@ type Site struct {
 	file *site.File
 	// path is empty for a site that was not loaded from a file.
 	path string
+	text []byte
 }
 
 // LoadSite reads a site file. The error lists every mistake, each on a line with its place and its cure.
@@ -47,7 +48,7 @@ func ParseSite(name string, data []byte) (*Site, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Site{site: parsed.Site, file: parsed}, nil
+	return &Site{site: parsed.Site, file: parsed, text: data}, nil
 }
 
 // WithStore returns the site as a gateway with that data directory serves it. conflicts are the file's changes that
@@ -60,7 +61,7 @@ func (s *Site) WithStore(dataDir string) (merged *Site, conflicts, err error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	return &Site{site: edited, file: s.file, path: s.path}, conflicts, nil
+	return &Site{site: edited, file: s.file, path: s.path, text: s.text}, conflicts, nil
 }
 
 // Summary says what the site holds, in a few lines.

@@ -114,6 +114,21 @@ func (p *planner) mayChange(key site.Key, old, wanted site.Object) error {
 	return nil
 }
 
+// mayTakeID refuses an ID that the site's parser finds free, but that would take over a regroup or another agency's radio.
+func (p *planner) mayTakeID(key site.Key, old, wanted site.Object) error {
+	id := p.site.Subject(site.Groups, wanted) // users and presets get their IDs as groups do
+	if !slices.Contains([]site.Kind{site.Users, site.Groups, site.Presets}, key.Kind) || (old != nil && p.site.Subject(site.Groups, old) == id) {
+		return nil
+	}
+	if slices.Contains(p.temporary, id) {
+		return wrongField(http.StatusConflict, "id", id+" is taken")
+	}
+	if agency, known := p.agencyNamed(site.Reference{Refers: "user", Name: id}); known && !p.commands(agency) {
+		return wrongField(http.StatusConflict, "id", id+" is taken")
+	}
+	return nil
+}
+
 // mayClaim keeps a single ID, which wins over a range, from taking a radio out of another agency's.
 func (p *planner) mayClaim(key site.Key, field, system, text string) error {
 	id, single := site.UnitID(text)

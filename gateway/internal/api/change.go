@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"net/http"
@@ -12,6 +13,7 @@ import (
 	"crosspatch/gateway/internal/directory"
 	"crosspatch/gateway/internal/site"
 	"crosspatch/gateway/internal/store"
+	"crosspatch/mcptt"
 )
 
 // change is one step of a batch. Every route that changes an object makes a batch of these.
@@ -38,6 +40,8 @@ func (ch change) key() site.Key {
 type planner struct {
 	*caller
 	newGroups, newAgencies, agenciesInUse map[string]bool
+	// temporary are the IDs of the regroups.
+	temporary []string
 }
 
 func (c *caller) apply(changes []change, preview bool) (*directory.Snapshot, []store.Entry, error) {
@@ -45,7 +49,11 @@ func (c *caller) apply(changes []change, preview bool) (*directory.Snapshot, []s
 		if err := c.identify(); err != nil { // another change may have come first
 			return nil, err
 		}
-		p := &planner{caller: c, newGroups: map[string]bool{}, newAgencies: map[string]bool{}}
+		temporary, err := inspect(c, (*mcptt.Core).Temporary)
+		if err != nil {
+			return nil, err
+		}
+		p := &planner{caller: c, temporary: temporary, newGroups: map[string]bool{}, newAgencies: map[string]bool{}}
 		return p.planAll(changes)
 	}})
 }
@@ -125,7 +133,7 @@ func (p *planner) plan(ch change) (site.Object, error) {
 	if taken != "" {
 		return nil, wrongField(http.StatusConflict, taken, outOfSight)
 	}
-	if err := p.mayChange(key, old, whole); err != nil {
+	if err := cmp.Or(p.mayChange(key, old, whole), p.mayTakeID(key, old, whole)); err != nil {
 		return nil, err
 	}
 	p.newAgencies[key.Name] = p.newAgencies[key.Name] || key.Kind == site.Agencies

@@ -113,7 +113,13 @@ func (s *Schema) typed(n *node) any {
 }
 
 func (s *Schema) scalar(text string) any {
-	parse := map[string]func(string) (float64, error){"integer": parseWhole, "number": parseFloat}[s.Type]
+	var parse func(string) (float64, error)
+	switch s.Type {
+	case "integer":
+		parse = parseWhole
+	case "number":
+		parse = parseFloat
+	}
 	if truth, known := truths[strings.ToLower(text)]; known && s.Type == "boolean" {
 		return truth
 	}
