@@ -196,7 +196,7 @@ func TestHumanSpeechCrossesBetweenAMRWBAndDFSI(t *testing.T) {
 	for i := range clips {
 		name := fmt.Sprint("clip", i)
 		s.AddGroup(name, "setup_wait: 10s")
-		s.AddUser(name, "groups: "+name)
+		s.AddUser(name+"-talker", "groups: "+name)
 		stations = append(stations, s.link(name, "dfsi", "talkgroups: {1: "+name+"}"))
 	}
 	s.startBinary()
@@ -206,7 +206,7 @@ func TestHumanSpeechCrossesBetweenAMRWBAndDFSI(t *testing.T) {
 		name, said := fmt.Sprint("clip", i), must(rig.ReadClip(path))(t)
 		toRadio, toPhone := filepath.Join(dir, name+"-to-radio.wav"), filepath.Join(dir, name+"-to-phone.wav")
 		pairs["to the radio"], pairs["to the phone"] = append(pairs["to the radio"], path, toRadio), append(pairs["to the phone"], path, toPhone)
-		phone := s.phone(name, transcode.AMRWB.Formats()[i%2])
+		phone := s.phone(name+"-talker", transcode.AMRWB.Formats()[i%2])
 		wide, narrow := must(said.Encode(transcode.Format{Codec: transcode.AMRWB}))(t), must(said.Encode(stations[i].Format()))(t)
 		crossing.Go(func() {
 			t.Run(filepath.Base(path), func(t *testing.T) {

@@ -230,6 +230,7 @@ func TestLoopThroughAPatchIsFound(t *testing.T) {
 			}
 		}
 		r.start()
+		r.bridge.SetMute("back", "alice", func(m *Mute) { m.Transmit = true }) // so only the patch ties it to what is sent
 		r.must(patch)
 		origin.talk(unit(5), 'a', 50)
 		settle()
