@@ -3,8 +3,10 @@ package hwtests
 import (
 	"bytes"
 	"encoding/binary"
+	"fmt"
 	"math"
 	"net/netip"
+	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -210,7 +212,9 @@ func TestLabWorksWithTheClientAndSimulatorsAsTheyCome(t *testing.T) {
 }
 
 func TestPortInUseIsRefusedWithItsLine(t *testing.T) {
-	for address, line := range map[string]string{"127.0.0.1:5060": "lab.yaml:7: ", "127.0.0.1:34001": "lab.yaml:52: "} {
+	lab := strings.Split(string(must(os.ReadFile("../configs/lab.yaml"))(t)), "\n")
+	for _, address := range []string{"127.0.0.1:5060", "127.0.0.1:34001"} {
+		line := fmt.Sprintf("lab.yaml:%d: ", 1+slices.IndexFunc(lab, func(text string) bool { return strings.Contains(text, "listen: "+address) }))
 		taken := listenUDP(t, address)
 		started := time.Now()
 		printed, err := crosspatch(t, "run", "--config", "../configs/lab.yaml").CombinedOutput()

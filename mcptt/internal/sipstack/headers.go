@@ -20,7 +20,7 @@ const Service = "urn:urn-7:3gpp-service.ims.icsi.mcptt"
 // FeatureTag marks the Contact of an MCPTT client or server.
 const FeatureTag = "+g.3gpp.mcptt"
 
-// ExtensionTag, in the Contact of a REGISTER, asks for [body.Extra].
+// ExtensionTag asks for [body.Extra], in the Contact of a REGISTER.
 const ExtensionTag = "+crosspatch"
 
 // DevicePrefix makes a +sip.instance of a device's plain name.
