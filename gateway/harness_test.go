@@ -174,7 +174,7 @@ type listener struct {
 }
 
 func (r *running) listen(user, after string) *listener {
-	response := r.open(user, "GET /events", "", "Last-Event-ID", after) //nolint:bodyclose // closed with the test
+	response := r.open(user, "GET /events", "", "Last-Event-ID", after)
 	r.t.Cleanup(func() { _ = response.Body.Close() })
 	return &listener{t: r.t, lines: bufio.NewReader(response.Body)}
 }

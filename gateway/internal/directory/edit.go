@@ -43,7 +43,7 @@ func journal(from, to map[site.Key]edit) (records []store.Record) {
 	}
 	for _, e := range ordered(to) {
 		if !reflect.DeepEqual(from[e.Key], e) {
-			records = append(records, store.Record{Kind: editKind, Name: e.Key.String(), Value: e})
+			records = append(records, store.Record{Kind: editKind, Name: e.String(), Value: e})
 		}
 	}
 	return records
