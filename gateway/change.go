@@ -53,7 +53,9 @@ func (g changer) InUse() (groups []string) {
 }
 
 func (g changer) Configure(s *directory.Snapshot, publish func()) error {
-	g.plane.Configure(s.Voice)
+	if g.plane.Configure(s.Voice); g.recorder != nil {
+		g.recorder.Configure(s.Recording)
+	}
 	err := g.engine.Inspect(func(*mcptt.Core) {
 		publish()
 		for id := range s.Closed() {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -19,6 +20,7 @@ import (
 	"crosspatch/gateway/internal/feed"
 	"crosspatch/gateway/internal/media"
 	"crosspatch/gateway/internal/monitor"
+	"crosspatch/gateway/internal/recorder"
 	"crosspatch/gateway/internal/site"
 	"crosspatch/gateway/internal/store"
 	"crosspatch/mcptt"
@@ -47,6 +49,7 @@ type Gateway struct {
 	engine        *engine.Engine
 	plane         *media.Plane
 	bridge        *bridge.Bridge
+	recorder      *recorder.Recorder // nil when nothing can be recorded
 	sip           *server.Server
 	web           *web
 	unlock        func()
@@ -74,6 +77,7 @@ func Start(s *Site, options Options) (*Gateway, error) {
 	merged := g.directory.Current()
 	g.engine = engine.New(mcptt.NewCore(merged.Directory))
 	g.plane = media.NewPlane(merged.Voice, g.engine.Offer, g.monitor)
+	g.openRecorder(options.DataDir)
 	g.bridge = bridge.New(g.engine.Submit, g.plane, merged.Identities, g.monitor)
 	err := g.open(merged.Site)
 	g.engine.Start(g.deliver)
@@ -96,7 +100,7 @@ func Start(s *Site, options Options) (*Gateway, error) {
 	if options.DataDir == "" {
 		options.Log.Info("no data directory: a restart forgets live changes, emergencies and the audit log")
 	}
-	for _, warning := range (&Site{site: merged.Site}).Warnings() {
+	for _, warning := range slices.Compact(slices.Concat(s.site.Warnings, (&Site{site: merged.Site}).Warnings())) {
 		options.Log.Warn(warning)
 	}
 	options.Log.Info("serving", zap.Stringer("sip", g.SIPAddress()), zap.Stringer("http", g.HTTPAddress()),
@@ -157,6 +161,9 @@ func cannotListen(service string, listener site.Listener, err error) error {
 
 // deliver runs on the core's goroutine.
 func (g *Gateway) deliver(action mcptt.Action) {
+	if g.recorder != nil && action.To == "" {
+		g.recorder.Observe(action)
+	}
 	g.plane.Observe(action)
 	if action.To != "" && !g.bridge.Deliver(action) {
 		g.sip.Deliver(action)
@@ -189,6 +196,9 @@ func (g *Gateway) Close() {
 		g.plane.Close()
 		if g.web != nil {
 			g.web.close()
+		}
+		if g.recorder != nil {
+			g.recorder.Close()
 		}
 		g.store.Close()
 		g.unlock()

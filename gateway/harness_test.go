@@ -18,7 +18,7 @@ import (
 	"crosspatch/mcptt/client"
 )
 
-const everyRight = "[emergency, alert, peril, private, broadcast, cancel, control, observe, regroup, discreet, ambient, order, zones, admin]"
+const everyRight = "[emergency, alert, peril, private, broadcast, cancel, control, observe, regroup, discreet, ambient, order, zones, admin, recordings]"
 
 // county has the closed group covert, which only agent and root2 are in.
 const county = `domain: example.org

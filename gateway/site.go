@@ -91,7 +91,7 @@ func (s *Site) Summary() string {
 
 // Warnings lists what this machine lacks to serve the site in full, each with its cure.
 func (s *Site) Warnings() []string {
-	var warnings []string
+	warnings := slices.Clone(s.site.Warnings)
 	for _, group := range s.site.Directory.Groups {
 		for _, codec := range s.site.Voice[group.ID].Codecs {
 			if err := codec.Available(); err != nil && !slices.Contains(warnings, err.Error()) {

@@ -30,7 +30,7 @@ func listenWeb(g *Gateway, address netip.AddrPort) (*web, error) {
 	mux.HandleFunc("GET /readyz", g.serveReadiness)
 	mux.Handle("GET /metrics", g.monitor.Metrics())
 	mux.Handle(api.Prefix+"/", api.New(api.Config{
-		Engine: g.engine, Directory: g.directory, Store: g.store, Feed: g.feed, Monitor: g.monitor,
+		Engine: g.engine, Directory: g.directory, Store: g.store, Recorder: g.recorder, Feed: g.feed, Monitor: g.monitor,
 		Links: g.bridge.Links, Mute: g.mute, Reload: g.reload,
 	}))
 	server := &http.Server{Handler: mux, ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, WriteTimeout: 2 * time.Minute, IdleTimeout: 2 * time.Minute}

@@ -47,7 +47,7 @@ func randomDirectory(t *rapid.T) Directory {
 		u.ListenOnly = pick(t, nil, nil, nil, []string{fire})
 		if u.ID == "chief" {
 			u.Agency, u.Groups = "", append(u.Groups, "region", "all")
-			u.Rights = Rights{true, true, true, true, true, true, true, true, true, true, true, true, true, true}
+			u.Rights = Rights{true, true, true, true, true, true, true, true, true, true, true, true, true, true, true}
 		}
 	}
 	for _, id := range []string{fire, police, "secret", "chat", "region", "all", "system"} {

@@ -31,7 +31,7 @@ func (d *plan) group(id string) *Group {
 // dispatcher has every right over every agency.
 func (d *plan) dispatcher(id string, groups ...string) *User {
 	u := d.user(id, groups...)
-	u.Agency, u.Rights = "", Rights{true, true, true, true, true, true, true, true, true, true, true, true, true, true}
+	u.Agency, u.Rights = "", Rights{true, true, true, true, true, true, true, true, true, true, true, true, true, true, true}
 	return u
 }
 

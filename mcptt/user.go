@@ -61,6 +61,8 @@ type Rights struct {
 	// DiscreetListening allows [Tap], and AmbientListening making another's device transmit.
 	DiscreetListening bool
 	AmbientListening  bool
+	// Recordings allows searching, replaying and exporting what has been recorded.
+	Recordings bool
 	// OrderGroups allows setting one's own [Preferences.Monitoring].
 	OrderGroups bool
 	// DrawZones and Administer allow changing hazard zones, and the rest of the directory. Both see as Observe does.

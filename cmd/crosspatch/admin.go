@@ -69,7 +69,8 @@ func (a *admin) command() *cobra.Command {
 		}
 	}
 	root.AddCommand(a.muteCommand("mute", "Silence a link, one way or both. Emergencies are still received", true))
-	root.AddCommand(a.muteCommand("unmute", "Let a link through again", false), a.eventsCommand())
+	root.AddCommand(a.muteCommand("unmute", "Let a link through again", false), a.eventsCommand(), a.importCommand(), a.exportCommand())
+	parents["recordings"].AddCommand(a.saveRecordingCommand())
 	return root
 }
 

@@ -20,27 +20,23 @@ import (
 // adminClient waits long enough for a large batch, and sets no limit on an event stream.
 var adminClient = &http.Client{Transport: &http.Transport{ResponseHeaderTimeout: 2 * time.Minute, DisableKeepAlives: true}}
 
-// request returns only a success.
-func (a *admin) request(ctx context.Context, method, path string, body map[string]any, header http.Header) (*http.Response, error) {
+// send returns only a success. The body is JSON unless the header says otherwise.
+func (a *admin) send(ctx context.Context, method, path string, body []byte, header http.Header) (*http.Response, error) {
 	if a.user == "" {
 		return nil, errors.New("say who you are, with --user NAME or CROSSPATCH_USER")
-	}
-	var sent []byte
-	if body != nil {
-		sent, _ = json.Marshal(body) // it came from JSON, or is text
 	}
 	base := strings.TrimSuffix(strings.TrimSuffix(a.url, "/"), "/api/v1")
 	if !strings.Contains(base, "://") {
 		base = "http://" + base
 	}
-	request, err := http.NewRequestWithContext(ctx, method, base+"/api/v1"+path, bytes.NewReader(sent))
+	request, err := http.NewRequestWithContext(ctx, method, base+"/api/v1"+path, bytes.NewReader(body))
 	if err != nil {
 		return nil, err
 	}
 	if header != nil {
 		request.Header = header
 	}
-	request.Header.Set("Content-Type", "application/json")
+	request.Header.Set("Content-Type", cmp.Or(header.Get("Content-Type"), "application/json"))
 	request.SetBasicAuth(a.user, cmp.Or(a.password, os.Getenv("CROSSPATCH_PASSWORD")))
 	response, err := adminClient.Do(request)
 	if err != nil {
@@ -75,7 +71,11 @@ func refusalOf(response *http.Response) error {
 }
 
 func (a *admin) call(ctx context.Context, method, path string, body map[string]any) (answer any, err error) {
-	response, err := a.request(ctx, method, path, body, nil)
+	var sent []byte
+	if body != nil {
+		sent, _ = json.Marshal(body) // it came from JSON, or is text
+	}
+	response, err := a.send(ctx, method, path, sent, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -125,7 +125,7 @@ func (f *follower) follow(ctx context.Context, out io.Writer) error {
 	defer stop()
 	watchdog := time.AfterFunc(silence, stop)
 	defer watchdog.Stop()
-	response, err := f.request(ctx, "GET", "/events", nil, http.Header{"Last-Event-Id": {f.lastID}})
+	response, err := f.send(ctx, "GET", "/events", nil, http.Header{"Last-Event-Id": {f.lastID}})
 	if err != nil {
 		return err
 	}

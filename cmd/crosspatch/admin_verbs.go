@@ -17,9 +17,10 @@ type verb struct {
 }
 
 const (
-	groupColumns    = "GROUP:name|id alias priority receivers CALL:call.class TALKER:call.talker EMERGENCY:emergencies.user ALERTS:alerts.user patch"
-	standingColumns = "kind group user LATITUDE:user.location.latitude LONGITUDE:user.location.longitude zone unverified since"
-	changeColumns   = "action target detail"
+	groupColumns     = "GROUP:name|id alias priority receivers CALL:call.class TALKER:call.talker EMERGENCY:emergencies.user ALERTS:alerts.user patch"
+	standingColumns  = "kind group user LATITUDE:user.location.latitude LONGITUDE:user.location.longitude zone unverified since"
+	recordingColumns = "id started ended GROUP:group_alias|callee talker FROM:path.from emergency encrypted state"
+	changeColumns    = "action target detail"
 )
 
 var linksVerb = verb{"", "links", "List the links as they are now", "GET /status/links", "LINK:name state receive transmit kind"}
@@ -45,7 +46,7 @@ func adminVerbs() []verb {
 			verb{name, "remove NAME", "Remove it", "DELETE " + path, ""},
 			verb{name, "revert NAME", "Go back to the site file's version", "POST " + path + "/revert", ""})
 	}
-	for _, name := range []string{"service", "priorities", "statuses"} {
+	for _, name := range []string{"service", "priorities", "statuses", "recording"} {
 		verbs = append(verbs, verb{"", name, "Print the site's " + name + " keys", "GET /" + name, ""},
 			verb{name, "set [KEY=VALUE...]", "Change some of them", "PATCH /" + name, ""},
 			verb{name, "revert", "Go back to the site file's version", "POST /" + name + "/revert", ""})
@@ -85,6 +86,9 @@ var actionVerbs = []verb{
 	{"me", "prefer [KEY=VALUE...]", "Replace your preferences", "PUT /me/preferences", ""},
 	{"me", "locate [latitude=DEGREES] [longitude=DEGREES]", "Report where you are", "PUT /me/location", ""},
 	{"me", "off-network", "Print your IDs and keys for off-network calls", "GET /me/off-network", ""},
+	{"", "recordings [group=NAME] [talker=NAME] [text=TEXT] [from=TIME] [to=TIME] [emergency=true] [KEY=VALUE...]", "Search the recordings, newest first", "GET /recordings", recordingColumns},
+	{"recordings", "last [group=NAME]", "List the transmissions of the latest call", "GET /recordings/last", recordingColumns},
+	{"recordings", "get ID", "Describe one", "GET /recordings/{id}", ""},
 	{"", "alarms", "List the alarms", "GET /alarms", "link alarm detail since"},
 	{"", "audit [limit=N] [before=SEQ] [actor=USER] [target=TEXT]", "List who did what, newest first", "GET /audit", "seq time actor action target detail refused"},
 	{"", "apply [preview=true]", "Make the changes in a --file, all or none", "POST /changes", changeColumns},

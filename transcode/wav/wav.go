@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"math"
 	"os"
 )
 
@@ -69,30 +68,6 @@ func findChunks(file []byte) (header, samples []byte, err error) {
 		return nil, nil, errors.New("the WAV file is damaged: it has no data chunk")
 	}
 	return header, samples, nil
-}
-
-// Write writes mono 16-bit PCM as a WAV file.
-func Write(path string, pcm []int16, rate int) error {
-	const formatBytes, overhead = 16, 36
-	if err := checkRate(rate); err != nil {
-		return fmt.Errorf("%s: %w", path, err)
-	}
-	size := 2 * uint64(len(pcm))
-	if size > math.MaxUint32-overhead {
-		return fmt.Errorf("%s: %d samples are too many for a WAV file", path, len(pcm))
-	}
-	le := binary.LittleEndian
-	file := make([]byte, 0, chunkHeaderBytes+overhead+size)
-	file = le.AppendUint32(append(file, "RIFF"...), uint32(overhead+size))
-	file = le.AppendUint32(append(file, "WAVEfmt "...), formatBytes)
-	file = le.AppendUint16(le.AppendUint16(file, tagInteger), 1)                // one channel
-	file = le.AppendUint32(le.AppendUint32(file, uint32(rate)), uint32(2*rate)) // samples and bytes a second
-	file = le.AppendUint16(le.AppendUint16(file, 2), 16)                        // bytes and bits a sample
-	file = le.AppendUint32(append(file, "data"...), uint32(size))
-	for _, s := range pcm {
-		file = le.AppendUint16(file, uint16(s))
-	}
-	return os.WriteFile(path, file, 0o644)
 }
 
 func checkRate(rate int) error {

@@ -16,6 +16,7 @@ import (
 	"crosspatch/gateway/internal/engine"
 	"crosspatch/gateway/internal/feed"
 	"crosspatch/gateway/internal/monitor"
+	"crosspatch/gateway/internal/recorder"
 	"crosspatch/gateway/internal/store"
 )
 
@@ -29,7 +30,9 @@ type Config struct {
 	Store     *store.Store
 	Feed      *feed.Feed
 	Monitor   *monitor.Monitor
-	Links     func() []bridge.LinkState
+	// Recorder may be nil.
+	Recorder *recorder.Recorder
+	Links    func() []bridge.LinkState
 	// Mute changes and stores a link's muting. It reports false for an unknown link.
 	Mute func(link, by string, change func(*bridge.Mute)) bool
 	// Reload reads the site file again.
@@ -63,6 +66,8 @@ func New(config Config) *API {
 	a.addLinks()
 	a.addSelf()
 	a.addUpkeep()
+	a.addFleet()
+	a.addRecordings()
 	a.addEvents()
 	route(a, "GET /openapi.json", "Get this document", anyone, func(*caller, *none) (*reply[any], error) { return ok[any](a.huma.OpenAPI()) })
 	return a

@@ -58,23 +58,23 @@ type callerKey struct{}
 
 func callerOf(ctx context.Context) *caller { return ctx.Value(callerKey{}).(*caller) }
 
-// recorder remembers a response's status, for the audit log.
-type recorder struct {
+// statusWriter remembers a response's status, for the audit log.
+type statusWriter struct {
 	http.ResponseWriter
 	status int
 }
 
-func (r *recorder) WriteHeader(status int) {
+func (r *statusWriter) WriteHeader(status int) {
 	r.status = status
 	r.ResponseWriter.WriteHeader(status)
 }
 
-func (r *recorder) Unwrap() http.ResponseWriter { return r.ResponseWriter }
+func (r *statusWriter) Unwrap() http.ResponseWriter { return r.ResponseWriter }
 
 func (a *API) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Cache-Control", "no-store")
 	w.Header().Set("X-Content-Type-Options", "nosniff")
-	c := &caller{api: a, response: &recorder{ResponseWriter: w}}
+	c := &caller{api: a, response: &statusWriter{ResponseWriter: w}}
 	c.request = r.WithContext(context.WithValue(r.Context(), callerKey{}, c))
 	// A browser adds a remembered password to a request that another site's page makes.
 	if from := r.Header.Get("Sec-Fetch-Site"); a.origins.Check(r) != nil || from == "cross-site" || from == "same-site" {

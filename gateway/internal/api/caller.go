@@ -25,7 +25,7 @@ type caller struct {
 	site     *directory.Snapshot
 	api      *API
 	request  *http.Request
-	response *recorder
+	response *statusWriter
 	// secret remembers the answers of hidden.
 	secret map[string]bool
 	// concerns are groups that the request is about, though its path may not name them.

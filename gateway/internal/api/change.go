@@ -44,6 +44,10 @@ type planner struct {
 	temporary []string
 }
 
+func (c *caller) planner() *planner {
+	return &planner{caller: c, newGroups: map[string]bool{}, newAgencies: map[string]bool{}}
+}
+
 func (c *caller) apply(changes []change, preview bool) (*directory.Snapshot, []store.Entry, error) {
 	return c.api.Directory.Apply(directory.Batch{By: c.entry("", ""), Preview: preview, Plan: func(*directory.Snapshot) ([]site.Override, error) {
 		if err := c.identify(); err != nil { // another change may have come first
@@ -53,7 +57,8 @@ func (c *caller) apply(changes []change, preview bool) (*directory.Snapshot, []s
 		if err != nil {
 			return nil, err
 		}
-		p := &planner{caller: c, temporary: temporary, newGroups: map[string]bool{}, newAgencies: map[string]bool{}}
+		p := c.planner()
+		p.temporary = temporary
 		return p.planAll(changes)
 	}})
 }

@@ -75,16 +75,7 @@ func (c *caller) explainProblems(problems site.Problems) error {
 	var details []error
 	var lines []string
 	for _, p := range problems[:min(len(problems), mostProblems)] {
-		detail := &huma.ErrorDetail{Location: strings.Trim(p.Object.String()+"."+p.Field, "."), Message: p.What + "; " + p.Cure}
-		if _, name, _ := strings.Cut(p.What, `"`); strings.HasPrefix(p.What, "there is no") && slices.Contains(c.removes, strings.TrimSuffix(name, `"`)) {
-			detail.Message = `it still names "` + name + "; take that out first, or in the same batch"
-		}
-		if p.Object.Kind == "" {
-			detail.Location = ""
-		}
-		if o := c.site.Object(p.Object); (o != nil && !c.reads(p.Object.Kind, o)) || slices.ContainsFunc(strings.Fields(p.What), c.hidden) {
-			detail = &huma.ErrorDetail{Message: outOfSight}
-		}
+		detail := c.problemDetail(p)
 		if line := strings.TrimPrefix(detail.Location+": "+detail.Message, ": "); !slices.Contains(lines, line) {
 			details, lines = append(details, detail), append(lines, line)
 		}
@@ -94,4 +85,19 @@ func (c *caller) explainProblems(problems site.Problems) error {
 		summary += fmt.Sprintf(" (and %d more)", len(lines)-1)
 	}
 	return huma.Error422UnprocessableEntity(summary, details...)
+}
+
+// problemDetail says nothing of what the caller may not see.
+func (c *caller) problemDetail(p site.Problem) *huma.ErrorDetail {
+	detail := &huma.ErrorDetail{Location: strings.Trim(p.Object.String()+"."+p.Field, "."), Message: p.What + "; " + p.Cure}
+	if _, name, _ := strings.Cut(p.What, `"`); strings.HasPrefix(p.What, "there is no") && slices.Contains(c.removes, strings.TrimSuffix(name, `"`)) {
+		detail.Message = `it still names "` + name + "; take that out first, or in the same batch"
+	}
+	if p.Object.Kind == "" {
+		detail.Location = ""
+	}
+	if o := c.site.Object(p.Object); (o != nil && !c.reads(p.Object.Kind, o)) || slices.ContainsFunc(strings.Fields(p.What), c.hidden) {
+		detail = &huma.ErrorDetail{Message: outOfSight}
+	}
+	return detail
 }

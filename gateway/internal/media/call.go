@@ -54,7 +54,9 @@ func (c *call) follow() *mcptt.Route {
 	c.followed = route
 	for _, s := range slices.Clone(c.spurts) {
 		if part := partOf(route, s.source.leg); part != nil && part.Spurt == s.route.Spurt {
-			s.route = part
+			if s.route = part; s.recording != nil {
+				s.recording.Update(part)
+			}
 		} else {
 			c.retire(s)
 		}

@@ -27,7 +27,7 @@ func (s *Source) pushPacket(now time.Time, format transcode.Format, packet *rtp.
 	for _, stream := range spurt.relayed {
 		stream.relay(now, format, packet, frames)
 	}
-	if len(spurt.outputs) == 0 && c.mixer == nil {
+	if len(spurt.outputs) == 0 && c.mixer == nil && spurt.recording == nil {
 		spurt.packets = nil
 		return ""
 	}

@@ -52,9 +52,10 @@ type Stream interface {
 
 // Plane is the media plane.
 type Plane struct {
-	monitor *monitor.Monitor
-	offer   func(mcptt.Event) bool
-	running sync.WaitGroup
+	monitor  *monitor.Monitor
+	offer    func(mcptt.Event) bool
+	running  sync.WaitGroup
+	recorder Recorder // may be nil
 
 	mu       sync.RWMutex
 	settings map[string]Settings

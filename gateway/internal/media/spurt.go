@@ -19,9 +19,10 @@ type spurt struct {
 	modes        uint16 // the AMR-WB modes met so far
 	conditioning transcode.ConditionerOptions
 
-	relayed []*portStream // these take the talker's packets as they come
-	outputs outputs       // these take frames in order
-	packets *packetOrder  // nil unless an RTP talker's frames are needed in order
+	relayed   []*portStream // these take the talker's packets as they come
+	outputs   outputs       // these take frames in order
+	recording Stream        // may be nil
+	packets   *packetOrder  // nil unless an RTP talker's frames are needed in order
 
 	decoder     *transcode.Decoder
 	conditioner *transcode.Conditioner
@@ -36,6 +37,9 @@ func newSpurt(c *call, source *Source, route *mcptt.Route, codec transcode.Codec
 	s := &spurt{call: c, source: source, route: route, serial: c.begun, codec: codec, encrypted: encrypted, conditioning: *source.conditioning.Load()}
 	if encrypted {
 		s.notice = EncryptedTone.Samples()
+	}
+	if r := c.plane.recorder; r != nil {
+		s.recording = r.Begin(route, codec, encrypted)
 	}
 	return s
 }
@@ -93,6 +97,9 @@ func (s *spurt) openDecoder() (err error) {
 }
 
 func (s *spurt) frame(frame Frame) {
+	if s.recording != nil {
+		s.recording.Frame(frame)
+	}
 	pcm := s.audio(frame)
 	if frame.Weight == jitter.Speech && pcm != nil && quiet(pcm) {
 		frame.Weight = jitter.Quiet
@@ -153,6 +160,9 @@ func quiet(pcm []int16) bool {
 func (s *spurt) end() {
 	if s.packets != nil {
 		s.packets.reorder.Flush()
+	}
+	if s.recording != nil {
+		s.recording.End()
 	}
 	s.outputs.flush()
 	s.outputs.vacate()

@@ -22,8 +22,9 @@ const (
 	TransmitMuted   AlarmKind = "transmit_muted"
 	// UnmappedEmergency is an emergency on a talkgroup that leads to no group.
 	UnmappedEmergency AlarmKind = "unmapped_emergency"
-	// These two are of no link.
+	// These are of no link.
 	StoreUnwritable AlarmKind = "store_unwritable"
+	NotRecording    AlarmKind = "not_recording"
 	SiteConflict    AlarmKind = "site_conflict"
 )
 

@@ -67,6 +67,7 @@ func (p Place) Problem(key, what, cure string) Problem {
 type report struct {
 	file     string
 	problems Problems
+	warnings []string
 	// discreet suggests no names, since the reader may not be allowed to know them all.
 	discreet bool
 }

@@ -12,7 +12,7 @@ import (
 // Kind is a top-level key of the file whose items can be changed while the gateway runs.
 type Kind string
 
-// The kinds. The last three are one object each, with no name.
+// The kinds. The last four are one object each, with no name.
 const (
 	Agencies   Kind = "agencies"
 	Users      Kind = "users"
@@ -26,13 +26,16 @@ const (
 	Service    Kind = "service"
 	Priorities Kind = "priorities"
 	Statuses   Kind = "statuses"
+	Recording  Kind = "recording"
 )
 
 // Kinds lists them all.
-var Kinds = []Kind{Agencies, Users, Groups, Areas, Zones, Presets, Sites, Radios, Links, Service, Priorities, Statuses}
+var Kinds = []Kind{Agencies, Users, Groups, Areas, Zones, Presets, Sites, Radios, Links, Service, Priorities, Statuses, Recording}
 
 // Single reports whether the kind is one object and not a list.
-func (k Kind) Single() bool { return k == Service || k == Priorities || k == Statuses }
+func (k Kind) Single() bool {
+	return k == Service || k == Priorities || k == Statuses || k == Recording
+}
 
 // Schema describes a value, as the parser's own sections do.
 type Schema struct {

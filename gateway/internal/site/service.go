@@ -88,6 +88,7 @@ type agencySection struct {
 	Name   string `yaml:"name"`
 	Parent word   `yaml:"parent"`
 	Rank   uint8  `yaml:"rank" range:"0..255"`
+	Record bool   `yaml:"record"`
 }
 
 func (r *reader) readAgencies(sections []agencySection) {

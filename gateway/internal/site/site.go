@@ -12,6 +12,7 @@ import (
 
 	"crosspatch/gateway/internal/bridge"
 	"crosspatch/gateway/internal/media"
+	"crosspatch/gateway/internal/recorder"
 	"crosspatch/mapping"
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/server"
@@ -36,6 +37,9 @@ type Site struct {
 	Members    map[string]int
 	Links      []Link
 	Identities *mapping.Identities
+	Recording  recorder.Settings
+	// Warnings are about how the file was read.
+	Warnings []string
 
 	top Place
 }
@@ -69,6 +73,7 @@ type fileSection struct {
 	Radios     []radioSection    `yaml:"radios"`
 	Priorities prioritiesSection `yaml:"priorities"`
 	Statuses   []pair            `yaml:"statuses"`
+	Recording  recordingSection  `yaml:"recording"`
 	Links      []*node           `yaml:"links"`
 }
 
@@ -115,6 +120,7 @@ func Parse(name string, data []byte) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
+	s.Warnings = r.warnings
 	return newFile(name, root, s), nil
 }
 
@@ -127,6 +133,7 @@ func read(root *node, problems *report) (*Site, error) {
 	}
 	var file fileSection
 	file.Service.setDefaults()
+	file.Recording.setDefaults()
 	r.section(root, "the file", &file)
 	if root.shape != shapeMapping {
 		return nil, r.err()
@@ -139,6 +146,7 @@ func read(root *node, problems *report) (*Site, error) {
 	r.readUsers(file.Users)
 	r.readRadios(file.Radios)
 	r.readGroups(file)
+	r.readRecording(file.Recording, file.Agencies)
 	r.readAreas(file.Areas)
 	r.readZones(file.Zones)
 	r.readPresets(file.Presets)

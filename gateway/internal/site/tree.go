@@ -1,20 +1,17 @@
 package site
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"regexp"
 	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/goccy/go-yaml"
 	"github.com/goccy/go-yaml/ast"
 	"github.com/goccy/go-yaml/parser"
-	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
+
+	"crosspatch/gateway/internal/textfile"
 )
 
 // node is a piece of YAML with its line. Scalars stay as they were typed, so that the password 0123 or the alias No
@@ -72,20 +69,17 @@ func parseTree(data []byte, r *report) *node {
 	return root
 }
 
-// decodeText takes the file as editors save it: with a byte-order mark, in UTF-16, and with any line ends.
+// decodeText takes the file as editors save it. One in a Windows code page is read as the western one, with a warning.
 func decodeText(data []byte, r *report) ([]byte, bool) {
-	text, _, err := transform.Bytes(unicode.BOMOverride(encoding.Nop.NewDecoder()), data)
+	text, err := textfile.Decode(data, "")
 	if err != nil {
-		text = data
+		r.at(1, err.Error(), "save the file as UTF-8")
+		return nil, false
 	}
-	text = []byte(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(strings.TrimRight(string(text), "\x1a")))
-	for i, line := range bytes.Split(text, []byte("\n")) {
-		if !utf8.Valid(line) || bytes.IndexByte(line, 0) >= 0 {
-			r.at(i+1, "the text is not UTF-8", "save the file as UTF-8")
-			return nil, false
-		}
+	if text.Guessed > 0 {
+		r.warnings = append(r.warnings, fmt.Sprintf("%s:%d: the file is not UTF-8, so it was read as Windows-1252; if that garbles a name or a password, save it as UTF-8", r.file, text.Guessed))
 	}
-	return text, true
+	return []byte(text.Content), true
 }
 
 type treeBuilder struct {

@@ -24,7 +24,7 @@ type userSection struct {
 	Agency          string        `yaml:"agency"`
 	Priority        uint8         `yaml:"priority" range:"0..255"`
 	MaxPriority     uint8         `yaml:"max_priority" range:"0..255"`
-	Rights          []word        `yaml:"rights" oneof:"emergency alert peril private broadcast cancel control observe regroup discreet ambient order zones admin"`
+	Rights          []word        `yaml:"rights" oneof:"emergency alert peril private broadcast cancel control observe regroup discreet ambient order zones admin recordings"`
 	Groups          []word        `yaml:"groups" ref:"group"`
 	Affiliate       []word        `yaml:"affiliate" ref:"group"`
 	MaxAffiliations int           `yaml:"max_affiliations" range:"0..10000"`
@@ -62,13 +62,13 @@ func (u *userSection) setDefaults() {
 // defaultRights is how many of rightNames a user has whose rights are not given.
 const defaultRights = 4
 
-var rightNames = strings.Fields("emergency alert peril private broadcast cancel control observe regroup discreet ambient order zones admin")
+var rightNames = strings.Fields("emergency alert peril private broadcast cancel control observe regroup discreet ambient order zones admin recordings")
 
 // flags are in the order of rightNames.
 func flags(r *mcptt.Rights) []*bool {
 	return []*bool{
 		&r.EmergencyCall, &r.EmergencyAlert, &r.ImminentPeril, &r.PrivateCall, &r.Broadcast, &r.CancelOthers, &r.ControlRadios,
-		&r.Observe, &r.Regroup, &r.DiscreetListening, &r.AmbientListening, &r.OrderGroups, &r.DrawZones, &r.Administer,
+		&r.Observe, &r.Regroup, &r.DiscreetListening, &r.AmbientListening, &r.OrderGroups, &r.DrawZones, &r.Administer, &r.Recordings,
 	}
 }
 

@@ -66,7 +66,7 @@ func Restore(dir, backup string) (kept string, err error) {
 		return "", err
 	}
 	defer func() { _ = source.Close() }()
-	if version, err := examineFile(backup); err != nil {
+	if version, err := storeSchema.examineFile(backup); err != nil {
 		return "", fmt.Errorf("%s cannot be restored: %w", backup, err)
 	} else if version == 0 {
 		return "", fmt.Errorf("%s cannot be restored: it is empty", backup)

@@ -49,7 +49,7 @@ func Open(dir string, health func(error)) (*Store, error) {
 	if dir != "" {
 		path = filepath.Join(dir, fileName)
 	}
-	db, err := openDatabase(path)
+	db, err := storeSchema.Open(path)
 	if err != nil {
 		return nil, err
 	}
