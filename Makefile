@@ -1,7 +1,7 @@
 # The Debian packages that each target uses. Without them the demo falls back on G.711, and the tests that need one skip.
 RUN_PACKAGES  := libvo-amrwbenc0 libopencore-amrwb0
 TEST_PACKAGES := $(RUN_PACKAGES) gcc libc6-dev libasound2 libopus0 libspandsp2 python3-numpy python3-scipy sox tshark libxml2-utils \
-	baresip-core gstreamer1.0-tools gstreamer1.0-plugins-good iproute2 sip-tester curl
+	baresip-core gstreamer1.0-tools gstreamer1.0-plugins-good iproute2 sip-tester curl python3-openpyxl
 
 LINTER_VERSION := v2.15.0
 LINTER := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/crosspatch/golangci-lint-$(LINTER_VERSION)/golangci-lint

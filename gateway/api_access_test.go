@@ -16,7 +16,7 @@ func ofFire(route, device string) string {
 		"sites": "hill", "radios": "p25-2000-2999", "links": "spare",
 	}[kind]
 	group := map[bool]string{true: "incident", false: "fire1"}[kind == "regroups"]
-	return strings.NewReplacer("{name}", name, "{group}", group, "{user}", "alice", "{device}", url.PathEscape(device)).Replace(route)
+	return strings.NewReplacer("{name}", name, "{group}", group, "{user}", "alice", "{id}", "1", "{device}", url.PathEscape(device)).Replace(route)
 }
 
 // ownAffairs are the routes that need no right, since they show or change only what is the caller's.
@@ -24,6 +24,7 @@ var ownAffairs = []string{
 	"GET /openapi.json", "GET /events", "GET /me", "GET /me/groups", "GET /me/preferences", "PUT /me/preferences", "PUT /me/location",
 	"GET /me/off-network", "GET /status/groups", "GET /status/groups/{group}", "GET /regroups", "DELETE /regroups/{group}", "GET /calls",
 	"POST /calls/{group}/proceed", "GET /devices", "GET /emergencies", "DELETE /emergencies/{group}", "GET /alerts", "DELETE /alerts/{group}", "POST /messages",
+	"GET /recordings", "GET /recordings/last", "GET /recordings/{id}", "GET /recordings/{id}/audio",
 }
 
 func TestEveryRouteChecksCredentialRightAndAgency(t *testing.T) {
@@ -38,7 +39,7 @@ func TestEveryRouteChecksCredentialRightAndAgency(t *testing.T) {
 		"POST /presets": `{"name":"x","users":["alice"]}`, "POST /sites": `{"name":"x"}`, "POST /radios": `{"system":"p25","ids":2001}`,
 		"POST /links": `{"name":"x","kind":"usrp"}`, "POST /changes": `{"changes":[{"op":"remove","kind":"users","name":"alice"}]}`,
 		"POST /emergencies": `{"group":"fire1"}`, "POST /alerts": `{"group":"fire1"}`, "POST /regroups": `{"id":"x","groups":["fire1","fire2"]}`,
-		"POST /messages": `{"to":"alice","order":"inhibit"}`, "PATCH /links/{name}/mute": `{"transmit":true}`,
+		"POST /fleet/import": "System,Radio ID\np25,2001\n", "POST /messages": `{"to":"alice","order":"inhibit"}`, "PATCH /links/{name}/mute": `{"transmit":true}`,
 	}
 	before := r.settings()
 	for _, op := range r.operations() {
@@ -69,7 +70,7 @@ func TestEveryRouteChecksCredentialRightAndAgency(t *testing.T) {
 				if op.route != "GET /audit" {
 					holds(t, route+" as "+outsider, answer, "!fire1", "!alice", "!North", "!town", "!hill", "!spare", "!crew", "!incident")
 				}
-			} else if status != 403 && status != 404 && status != 409 {
+			} else if status != 403 && status != 404 && status != 409 && (status != 422 || !strings.Contains(answer, "outside your agency")) {
 				t.Errorf("%s as %s gave %d: %s", route, outsider, status, answer)
 			}
 		}

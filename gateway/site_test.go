@@ -71,7 +71,7 @@ func TestMistakesAreRefusedWithLineAndCure(t *testing.T) {
 		{"    remote: 127.0.0.1:50006\n", "", 15, "remote", ":50006"},
 		{"    group: fire1", "    talkgroups: {1: fire1}", 24, "no talkgroups", "group: fire1"},
 		{"  - name: ems", "\t- name: ems", 6, "not valid YAML", "spaces"},
-		{"name: ems", "name: \xe9ms", 6, "not UTF-8", "save"},
+		{"name: ems", "name: \x00ms", 1, "not text", "save"},
 		{"links:", "priorities: {p25: {5: 90}}\nlinks:", 14, "not above", "higher"},
 		{"domain: example.org\n", "", 1, "domain is missing", "example.org"},
 		{soundSite, "# nothing\n", 1, "empty", "crosspatch init"},
@@ -98,7 +98,8 @@ func TestSiteIsReadHoweverItWasSaved(t *testing.T) {
 	}
 	wide, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(soundSite)
 	for name, text := range map[string]string{
-		"byte-order mark": "\ufeff" + soundSite, "UTF-16": wide, "CR LF": strings.ReplaceAll(soundSite, "\n", "\r\n"), "document marks": "---\n" + soundSite + "...\n",
+		"byte-order mark": "\ufeff" + soundSite, "UTF-16": wide, "UTF-16 with no mark": wide[2:], "CR": strings.ReplaceAll(soundSite, "\n", "\r"),
+		"CR LF": strings.ReplaceAll(soundSite, "\n", "\r\n"), "document marks": "---\n" + soundSite + "...\n",
 		"padded number": strings.Replace(soundSite, "4321", "04321", 1), "one group": strings.Replace(soundSite, "[fire1]", "fire1", 1),
 		"anchor": strings.NewReplacer("name: fire1", "name: &main fire1", "group: fire1", "<<: {group: *main}").Replace(soundSite),
 	} {
@@ -106,6 +107,12 @@ func TestSiteIsReadHoweverItWasSaved(t *testing.T) {
 			t.Errorf("%s: %v", name, err)
 		}
 	}
+}
+
+func TestSiteInAWindowsCodePageIsReadWithAWarning(t *testing.T) {
+	site, err := ParseSite("site.yaml", []byte(strings.Replace(soundSite, "name: ems", "name: ems\n    alias: Caf\xe9", 1)))
+	check(t, err)
+	holds(t, "the site", site.Summary()+strings.Join(site.Warnings(), ""), "Café", "site.yaml:7: the file is not UTF-8")
 }
 
 func TestTextIsKeptAsTyped(t *testing.T) {

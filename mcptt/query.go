@@ -72,7 +72,7 @@ func (c *Core) viewGroup(v Viewer, g *group, withLists bool) GroupView {
 		Emergencies:      c.viewSignals(g, g.initiators(ClassEmergency)), Perils: c.viewSignals(g, g.initiators(ClassPeril)),
 	}
 	for _, part := range g.parts {
-		unseen := func(a *signal) bool { return a.zone != nil && !view.Listed && !v.Sees(a.zoneScope(part)) }
+		unseen := func(a *signal) bool { return a.zone != nil && !v.Sees(a.zoneScope(part)) }
 		view.Alerts = append(view.Alerts, c.viewSignals(part, slices.DeleteFunc(slices.Clone(part.alerts), unseen))...)
 	}
 	if g.regroup != nil {

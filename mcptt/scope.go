@@ -10,6 +10,8 @@ type Scope struct {
 	// Observers with authority over Agency may too, unless it is Closed.
 	Agency string
 	Closed bool
+	// Overseen, if set, admits whoever may list the members of that scope's group.
+	Overseen *Scope
 }
 
 // Viewer is a user's standing under one directory. Any goroutine may use it.
@@ -31,7 +33,9 @@ func (c *Core) Viewer(userID string) (Viewer, bool) {
 func (v Viewer) Commands(agency string) bool { return v.agencies.covers(v.User.Agency, agency) }
 
 // Sees reports whether the user may know of what has this scope.
-func (v Viewer) Sees(s *Scope) bool { return s != nil && (s.includes(&v.User) || v.oversees(s)) }
+func (v Viewer) Sees(s *Scope) bool {
+	return s != nil && (s.includes(&v.User) || v.oversees(s) || (s.Overseen != nil && v.oversees(s.Overseen)))
+}
 
 // oversees holds for those who may list a group's members.
 func (v Viewer) oversees(s *Scope) bool {

@@ -112,15 +112,6 @@ func (a *admin) sendFleet(cmd *cobra.Command, data []byte, query url.Values) (im
 	}
 }
 
-func isTerminal(out io.Writer) bool {
-	file, isFile := out.(*os.File)
-	if !isFile {
-		return false
-	}
-	info, err := file.Stat()
-	return err == nil && info.Mode()&os.ModeCharDevice != 0
-}
-
 func (a *admin) printImport(out io.Writer, result importLine, withChanges bool) error {
 	const mostPrinted = 50
 	if a.json {

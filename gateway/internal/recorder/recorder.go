@@ -49,8 +49,10 @@ type Recorder struct {
 	settings atomic.Pointer[Settings]
 	// waiting is how many bytes have not reached the disk.
 	waiting atomic.Int64
-	closing chan struct{}
-	running sync.WaitGroup
+	// overflowed is set when a frame has found no room since the last write.
+	overflowed atomic.Bool
+	closing    chan struct{}
+	running    sync.WaitGroup
 
 	mu     sync.Mutex
 	calls  map[mcptt.CallID]call
@@ -64,7 +66,7 @@ type call struct {
 }
 
 // Open opens the recordings in a directory that the caller has locked. health is told of each failure to keep them, and
-// with nil when that works again.
+// with nil when that works again. It must not block.
 func Open(dir string, settings Settings, health func(error)) (*Recorder, error) {
 	db, err := schema.Open(filepath.Join(dir, "recordings.db"))
 	if err != nil {

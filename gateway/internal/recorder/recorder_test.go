@@ -146,11 +146,10 @@ func TestStalledDiskNeverHoldsUpVoice(t *testing.T) {
 		stream := speak(r.onNorth(), 1)
 		pass(time.Second)
 		speak(stream, frames-1).End() // in a bubble, waiting for the disk would be a deadlock
-		must(t, stall.Rollback())
-		pass(writeEvery / 4)
 		if r.fault == nil {
 			t.Error("no alarm tells of the speech that was not kept")
 		}
+		must(t, stall.Rollback())
 		pass(time.Second)
 		if e := r.found("root", Query{})[0]; e.Frames != frames || e.Unwritten < 1000 || e.Unwritten > 2000 || r.fault != nil {
 			t.Errorf("got %+v, and the fault %v", e, r.fault)

@@ -3,6 +3,7 @@ package recorder
 import (
 	"crypto/sha256"
 	"encoding/hex"
+	"errors"
 	"hash"
 	"slices"
 	"strings"
@@ -62,18 +63,27 @@ func (t *track) Frame(frame media.Frame) {
 	waiting := t.recorder.waiting.Load()
 	switch {
 	case waiting > 2*mostWaiting:
-		t.entry.Unwritten++
+		t.overflow()
 		return
 	case len(frame.Data) == 0:
 		t.entry.Lost++
 	case waiting > mostWaiting:
-		t.entry.Unwritten++
+		t.overflow()
 		frame.Data, frame.Cipher = nil, lmr.Cipher{}
 	}
 	before := len(t.fresh)
 	t.fresh = appendFrame(t.fresh, frame.Data, frame.Cipher)
 	t.entry.Frames++
 	t.recorder.waiting.Add(int64(len(t.fresh) - before))
+}
+
+var errTooSlow = errors.New("the disk cannot keep up, and some speech was not recorded")
+
+// overflow raises the alarm itself, since the writer may be stuck in the disk.
+func (t *track) overflow() {
+	if t.entry.Unwritten++; !t.recorder.overflowed.Swap(true) {
+		t.recorder.health(errTooSlow)
+	}
 }
 
 func (t *track) End() {

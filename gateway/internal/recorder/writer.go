@@ -61,7 +61,6 @@ func (r *Recorder) write(last bool) error {
 	if len(tracks) == 0 {
 		return nil
 	}
-	behind := r.waiting.Load() > mostWaiting
 	entries := make([]Entry, len(tracks))
 	for i, t := range tracks {
 		entries[i] = t.collect(last)
@@ -83,8 +82,8 @@ func (r *Recorder) write(last bool) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.tracks = slices.DeleteFunc(r.tracks, func(t *track) bool { return done[t] })
-	if err == nil && behind {
-		return errors.New("the disk is too slow, and some speech was not recorded")
+	if err == nil && r.overflowed.Swap(false) {
+		return errTooSlow
 	}
 	return err
 }
