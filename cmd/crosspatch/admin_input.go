@@ -100,7 +100,7 @@ type apiSchema struct {
 }
 
 func (a *admin) document(ctx context.Context) (document apiDocument, err error) {
-	response, err := a.request(ctx, "GET", "/openapi.json", nil, nil)
+	response, err := a.send(ctx, "GET", "/openapi.json", nil, nil)
 	if err != nil {
 		return document, err
 	}
