@@ -104,7 +104,7 @@ func TestReceiveOnlyMemberTalksOnlyInEmergency(t *testing.T) {
 	s.heard(fire, "ben", "ann")
 }
 
-func TestGroupIsConfinedToItsArea(t *testing.T) {
+func TestAreaKeepsOutMembersExceptInEmergency(t *testing.T) {
 	s := stage(t, func(d *plan) { d.Areas, d.group(fire).Area = []Area{{Name: "town", Shape: town}}, "town" }, "ann", "ben", "cat", "radio")
 	s.refused(s.call("ann", fire), ErrOutsideArea)
 	s.at(here, "ann", "ben")

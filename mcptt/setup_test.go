@@ -192,7 +192,7 @@ func TestDispatcherEndsACall(t *testing.T) {
 	s.floor("radio", "revoked the call was ended")
 }
 
-func TestLocalDispatcherIsFoundByPosition(t *testing.T) {
+func TestAreasRouteCallsToTheLocalDispatcher(t *testing.T) {
 	s := stage(t, func(d *plan) {
 		d.Areas = []Area{{Name: "town", Shape: town, Dispatcher: "cop", Group: police}}
 		d.Service.LocalDispatcher, d.Service.DefaultDispatcher = "local", "chief"

@@ -5,6 +5,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"golang.org/x/text/width"
 )
 
 var (
@@ -18,7 +20,7 @@ var (
 
 // Whole reads a whole number however a spreadsheet shows it, and refuses one that could be two different numbers.
 func (t Table) Whole(cell string) (uint32, error) {
-	text, base := strings.TrimPrefix(cell, "'"), 10
+	text, base := width.Fold.String(strings.TrimPrefix(cell, "'")), 10
 	if parts := zeroDecimal.FindStringSubmatch(text); parts != nil {
 		text = parts[1]
 	}

@@ -65,6 +65,7 @@ func TestUnreadableFilesSayWhy(t *testing.T) {
 		"id,alias\n1,\"open\n2,b\n3,c\n":     "row 2: a quotation mark",
 		"id,alias\n1,\"open\n2,\"b\"\n3,c\n": "row 2: a quotation mark",
 		"\xd0\xcf\x11\xe0\xa1\xb1":           ".xls",
+		"id,alias\n1,Café\n2,Caf\xe9\n":      "line 3 is not UTF-8",
 		"PK\x03\x04broken":                   "not a readable .xlsx",
 		"\x89PNG\x00\x00\x00\x0dIHDR":        "neither text",
 	} {
@@ -76,7 +77,7 @@ func TestUnreadableFilesSayWhy(t *testing.T) {
 
 func TestWholeNumbersAreReadOrCalledAmbiguous(t *testing.T) {
 	for _, cell := range []string{
-		"1234567", "01234567", "1,234,567", "1.234.567", "1 234 567", "1\u202f234\u202f567", "1'234'567", "12,34,567", "'1234567",
+		"1234567", "01234567", "1,234,567", "1.234.567", "1 234 567", "1\u202f234\u202f567", "1'234'567", "12,34,567", "'1234567", "１２３４５６７",
 		"0x12D687", "0X12d687", "$12D687", "12D687h", "1234567.0", "1,234,567.00", "1.234.567,00", "1.234567E6", "1,234567E+06",
 	} {
 		if got, err := (Table{}).Whole(cell); got != 1234567 {

@@ -3,6 +3,7 @@ package textfile
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -43,6 +44,8 @@ func Decode(data []byte, codePage string) (Text, error) {
 		from = named
 	case utf8.Valid(data):
 		from = unicode.UTF8
+	case mixedLine(data) > 0:
+		return Text{}, fmt.Errorf("line %d is not UTF-8, though other text in the file is; type that line again, or name the file's encoding", mixedLine(data))
 	default:
 		from, guessed = charmap.Windows1252, true
 	}
@@ -60,6 +63,26 @@ func Decode(data []byte, codePage string) (Text, error) {
 		text.Guessed = 1 + strings.Count(text.Content[:foreign], "\n")
 	}
 	return text, nil
+}
+
+// mixedLine is the first line with a stray byte in a file that is mostly UTF-8, or else 0.
+func mixedLine(data []byte) int {
+	first, sound, stray := 0, 0, 0
+	for line, rest := 1, data; len(rest) > 0; {
+		r, size := utf8.DecodeRune(rest)
+		switch rest = rest[size:]; {
+		case r == '\n':
+			line++
+		case size > 1:
+			sound++
+		case r == utf8.RuneError:
+			first, stray = cmp.Or(first, line), stray+1
+		}
+	}
+	if sound < stray {
+		return 0
+	}
+	return first
 }
 
 func lookUp(name string) (encoding.Encoding, error) {
