@@ -31,6 +31,9 @@ func (g *Gateway) reload(by store.Entry) (entries []store.Entry, err error) {
 	if g.path == "" {
 		return nil, errors.New("this gateway was not started from a file")
 	}
+	if g.certificate != nil {
+		g.certificate.Reload()
+	}
 	s, err := LoadSite(g.path)
 	if err == nil {
 		entries, err = g.directory.Reload(s.file, by)

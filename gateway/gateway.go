@@ -15,6 +15,7 @@ import (
 	"go.uber.org/zap"
 
 	"crosspatch/gateway/internal/bridge"
+	"crosspatch/gateway/internal/certificate"
 	"crosspatch/gateway/internal/directory"
 	"crosspatch/gateway/internal/engine"
 	"crosspatch/gateway/internal/feed"
@@ -49,7 +50,8 @@ type Gateway struct {
 	engine        *engine.Engine
 	plane         *media.Plane
 	bridge        *bridge.Bridge
-	recorder      *recorder.Recorder // nil when nothing can be recorded
+	recorder      *recorder.Recorder  // nil when nothing can be recorded
+	certificate   *certificate.Keeper // nil without TLS
 	sip           *server.Server
 	web           *web
 	unlock        func()
@@ -125,14 +127,11 @@ func (g *Gateway) openStore(file *site.File, dataDir string) (err error) {
 
 // open leaves the links to last, so that a second gateway started by mistake never reaches the first one's radios.
 func (g *Gateway) open(s *site.Site) (err error) {
-	g.sip, err = server.Listen(server.Config{
-		Listen: s.SIP.Address, Domain: s.Domain, Service: s.Service, Accounts: s.Accounts,
-		FirstMediaPort: uint16(s.MediaPorts.First), LastMediaPort: uint16(s.MediaPorts.Last),
-		LocationInterval: s.LocationInterval, Sync: g.sync,
-		Submit: g.submitFromDevice, Media: g.plane, Log: g.monitor.Log, Discard: g.monitor.DropPacket,
-	})
-	if err != nil {
-		return cannotListen("SIP", s.SIP, err)
+	if err := g.openCertificate(s); err != nil {
+		return err
+	}
+	if err := g.openSIP(s, server.Access{}); err != nil {
+		return err
 	}
 	if g.web, err = listenWeb(g, s.HTTP.Address); err != nil {
 		return cannotListen("HTTP", s.HTTP, err)
@@ -174,9 +173,6 @@ func (g *Gateway) deliver(action mcptt.Action) {
 	}
 }
 
-// SIPAddress is where clients sign in, on UDP and TCP.
-func (g *Gateway) SIPAddress() netip.AddrPort { return g.sip.Address() }
-
 // HTTPAddress is where the health checks, the metrics and the API are served.
 func (g *Gateway) HTTPAddress() netip.AddrPort { return g.web.address() }
 
@@ -199,6 +195,9 @@ func (g *Gateway) Close() {
 		}
 		if g.recorder != nil {
 			g.recorder.Close()
+		}
+		if g.certificate != nil {
+			g.certificate.Close()
 		}
 		g.store.Close()
 		g.unlock()

@@ -13,6 +13,8 @@ type Account struct {
 	Name     string
 	Password string
 	User     mcptt.User
+	// MinimalFloor keeps floor messages to the fields that the most fragile clients take.
+	MinimalFloor bool
 }
 
 // SetAccounts replaces the accounts. It signs out the devices of one that is gone, or has a new password or user ID.

@@ -148,7 +148,7 @@ func (d *device) flow() sipstack.Flow {
 func (d *device) newDialog(fromName string) *sipstack.Dialog {
 	b := d.currentBinding()
 	return d.server.stack.NewDialog(sipstack.Ends{
-		From: d.server.service, FromName: fromName, To: sip.Uri{User: d.name, Host: d.server.config.Domain},
+		From: d.server.service, FromName: fromName, To: b.identity,
 		Target: b.contact, Flow: d.flow(), Local: b.local,
 	})
 }

@@ -1,9 +1,7 @@
 package server
 
 import (
-	"cmp"
 	"fmt"
-	"net/netip"
 	"slices"
 	"time"
 
@@ -13,7 +11,6 @@ import (
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/internal/body"
 	"crosspatch/mcptt/internal/sipstack"
-	"crosspatch/mcptt/internal/udpport"
 )
 
 const (
@@ -21,18 +18,6 @@ const (
 	// maxDevices bounds what a client that keeps changing its address leaves behind. The oldest makes way.
 	maxDevices = 16
 )
-
-// binding is where a device is to be reached.
-type binding struct {
-	equipment
-	contact sip.Uri
-	callID  string
-	source  sipstack.Flow
-	// listening is the address in its Contact, if that is on the host it signed in from. Otherwise it is source.
-	listening sipstack.Flow
-	local     netip.Addr // our address, as it reaches it
-	until     time.Time
-}
 
 func (s *Server) register(in *sipstack.Incoming) {
 	account := s.account(in.To().Address.User)
@@ -49,7 +34,9 @@ func (s *Server) register(in *sipstack.Incoming) {
 		}
 	default:
 		var err error
-		if ready, err = s.bind(account, s.bindingOf(in, contact)); err != nil {
+		b := s.bindingOf(in, contact)
+		b.identity = sip.Uri{User: account.Name, Host: s.config.Domain}
+		if ready, err = s.bind(account, b); err != nil {
 			s.refuse(in, err)
 			return
 		}
@@ -65,21 +52,6 @@ func (s *Server) register(in *sipstack.Incoming) {
 	if ready != nil {
 		ready()
 	}
-}
-
-func (s *Server) bindingOf(in *sipstack.Incoming, contact *sip.ContactHeader) binding {
-	lifetime := sipstack.Lifetime(contact.Params.GetOr("expires", sipstack.Header(in.Request, "Expires")), longestLifetime)
-	b := binding{
-		equipment: equipmentOf(in, contact),
-		contact:   contact.Address, callID: in.CallID().Value(), source: in.Flow, listening: in.Flow,
-		local: udpport.Toward(s.Address().Addr(), in.Flow.Remote.Addr()), until: time.Now().Add(min(lifetime, longestLifetime)),
-	}
-	if host, err := netip.ParseAddr(contact.Address.Host); err == nil && host == in.Flow.Remote.Addr() {
-		if in.Flow.Transport != "UDP" || !in.Via().Params.Has("rport") {
-			b.listening.Remote = netip.AddrPortFrom(host, uint16(cmp.Or(contact.Address.Port, sip.DefaultUdpPort)))
-		}
-	}
-	return b
 }
 
 // bind adds, refreshes or removes a device. What the device has to be told waits until ready is called.

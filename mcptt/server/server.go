@@ -28,6 +28,7 @@ type Config struct {
 	// FirstMediaPort and LastMediaPort bound the ports for voice and floor control. Zero lets the system pick.
 	FirstMediaPort, LastMediaPort uint16
 	Accounts                      []Account
+	Access                        Access
 	// LocationInterval is how often devices are asked to report their position. Zero asks for no reports.
 	LocationInterval time.Duration
 
@@ -64,11 +65,11 @@ type Audio interface {
 
 // Server is an MCPTT server's SIP and floor control.
 type Server struct {
-	config   Config
-	service  sip.Uri
-	stack    *sipstack.Stack
-	ports    *udpport.Pool
-	nonceKey string
+	config  Config
+	service sip.Uri
+	stack   *sipstack.Stack
+	ports   *udpport.Pool
+	gate
 	serial   atomic.Uint64
 	legs     atomic.Int64
 	legEnded chan struct{}
@@ -95,7 +96,7 @@ func Listen(config Config) (*Server, error) {
 		return nil, err
 	}
 	s := &Server{
-		config: config, service: service, stack: stack, nonceKey: rand.Text(),
+		config: config, service: service, stack: stack, gate: gate{nonceKey: rand.Text()},
 		retryWait: defaultRetryWait, proofWait: defaultProofWait, progressEvery: defaultProgressEvery,
 		held:     heldAlerts{timers: map[string]*time.Timer{}},
 		ports:    &udpport.Pool{Address: config.Listen.Addr(), First: config.FirstMediaPort, Last: config.LastMediaPort},

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"crosspatch/gateway/internal/bridge"
+	"crosspatch/gateway/internal/certificate"
 	"crosspatch/gateway/internal/media"
 	"crosspatch/gateway/internal/recorder"
 	"crosspatch/mapping"
@@ -20,14 +21,12 @@ import (
 
 // Site is a site file that has been read and found sound.
 type Site struct {
-	Domain     string
-	Service    string
-	SIP, HTTP  Listener
-	MediaPorts mapping.Range
-	Directory  mcptt.Directory
-	Accounts   []server.Account
-	// LocationInterval is how often devices are asked to report where they are. Zero asks for no reports.
-	LocationInterval time.Duration
+	Domain string
+	Signalling
+	HTTP      Listener
+	TLS       certificate.Files
+	Directory mcptt.Directory
+	Accounts  []server.Account
 	// These give IDs, by name and by ID.
 	GroupIDs, UserIDs, PresetIDs map[string]string
 	// These are by a group's ID. Members counts the users and radios that list it.
@@ -41,7 +40,7 @@ type Site struct {
 	// Warnings are about how the file was read.
 	Warnings []string
 
-	top Place
+	top, tls Place
 }
 
 // Listener is an address to listen on, and where the file gives it.
@@ -62,6 +61,7 @@ type fileSection struct {
 	Domain     string            `yaml:"domain"`
 	SIP        sipSection        `yaml:"sip"`
 	HTTP       httpSection       `yaml:"http"`
+	TLS        tlsSection        `yaml:"tls"`
 	Service    serviceSection    `yaml:"service"`
 	Agencies   []agencySection   `yaml:"agencies"`
 	Areas      []areaSection     `yaml:"areas"`
@@ -75,14 +75,6 @@ type fileSection struct {
 	Statuses   []pair            `yaml:"statuses"`
 	Recording  recordingSection  `yaml:"recording"`
 	Links      []*node           `yaml:"links"`
-}
-
-type sipSection struct {
-	Place
-	Listen           string        `yaml:"listen"`
-	Service          string        `yaml:"service"`
-	MediaPorts       string        `yaml:"media_ports"`
-	LocationInterval time.Duration `yaml:"location_interval" range:"0s..24h"`
 }
 
 type httpSection struct {
@@ -166,7 +158,7 @@ var (
 
 func (r *reader) readListeners(file fileSection) {
 	s := r.site
-	s.top, s.LocationInterval = file.Place, file.SIP.LocationInterval
+	s.top = file.Place
 	if s.Domain = file.Domain; !domainForm.MatchString(s.Domain) {
 		what := fmt.Sprintf("domain: %q is not a domain name", s.Domain)
 		if s.Domain == "" {
@@ -175,18 +167,11 @@ func (r *reader) readListeners(file fileSection) {
 		r.key(file.Place, "domain", what, "write it like domain: example.org")
 		s.Domain = "invalid" // so that the one mistake is not reported again for each ID
 	}
-	s.Service = r.uri(file.SIP.Place, "service", file.SIP.Service, "mcptt-as")
-	s.SIP = r.listener(file.SIP.Place, file.SIP.Listen, "127.0.0.1:5060")
+	r.readTLS(file.TLS)
+	r.readSIP(file.SIP)
 	s.HTTP = r.listener(file.HTTP.Place, file.HTTP.Listen, "127.0.0.1:8080")
 	if s.HTTP.Address.Port() != 0 && clash(s.SIP.Address, s.HTTP.Address) {
 		r.key(file.HTTP.Place, "listen", "HTTP and SIP are given the same port", "give one of them another")
-	}
-	if text := file.SIP.MediaPorts; text != "" {
-		ports, ok := parseRange(text, mapping.Range{First: 1024, Last: 65535})
-		if s.MediaPorts = ports; !ok || ports.Last-ports.First < 7 {
-			r.key(file.SIP.Place, "media_ports", fmt.Sprintf("media_ports: %q is not a usable range", text),
-				"write it like 20000-29999, within 1024-65535, with four ports for each device in a call")
-		}
 	}
 }
 
@@ -262,10 +247,8 @@ func (s *Site) NeedsRestart(running *Site) (problems Problems) {
 		}
 	}
 	check(s.top, "domain", "domain", s.Domain == running.Domain)
-	check(s.SIP.Place, "listen", "sip.listen", s.SIP.Address == running.SIP.Address)
-	check(s.SIP.Place, "service", "sip.service", s.Service == running.Service || s.Domain != running.Domain)
-	check(s.SIP.Place, "media_ports", "sip.media_ports", s.MediaPorts == running.MediaPorts)
-	check(s.SIP.Place, "location_interval", "sip.location_interval", s.LocationInterval == running.LocationInterval)
+	s.Signalling.compare(running.Signalling, s.Domain == running.Domain, check)
+	check(s.tls, "certificate", "tls", s.TLS == running.TLS)
 	check(s.HTTP.Place, "listen", "http.listen", s.HTTP.Address == running.HTTP.Address)
 	return problems
 }

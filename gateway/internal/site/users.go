@@ -35,6 +35,7 @@ type userSection struct {
 	Duty            *hoursSection `yaml:"duty"`
 	EmergencyGroup  word          `yaml:"emergency_group" ref:"group"`
 	ManualAnswer    bool          `yaml:"manual_answer"`
+	MinimalFloor    bool          `yaml:"minimal_floor"`
 	Limits          limitsSection `yaml:"limits"`
 	Monitoring      []word        `yaml:"monitoring" ref:"group"`
 	SetupTone       bool          `yaml:"setup_tone"`
@@ -171,7 +172,7 @@ func (r *reader) affiliationsOf(u userSection, user mcptt.User) []string {
 }
 
 func (r *reader) readAccount(u userSection, user mcptt.User) {
-	listeners := []netip.AddrPort{r.site.SIP.Address, r.site.HTTP.Address}
+	listeners := append(r.site.addresses(), r.site.HTTP.Address)
 	public := slices.IndexFunc(listeners, func(a netip.AddrPort) bool { return a.IsValid() && !a.Addr().IsLoopback() })
 	switch {
 	case u.Password == "" && len(u.RadioIDs) == 0:
@@ -181,6 +182,6 @@ func (r *reader) readAccount(u userSection, user mcptt.User) {
 			"choose another password, or listen on 127.0.0.1")
 	case u.Password != "":
 		r.signsIn[user.ID] = true
-		r.site.Accounts = append(r.site.Accounts, server.Account{Name: u.Name, Password: u.Password, User: user})
+		r.site.Accounts = append(r.site.Accounts, server.Account{Name: u.Name, Password: u.Password, User: user, MinimalFloor: u.MinimalFloor})
 	}
 }

@@ -1,0 +1,24 @@
+package gateway
+
+import (
+	"net/netip"
+
+	"crosspatch/gateway/internal/site"
+	"crosspatch/mcptt/server"
+)
+
+func (g *Gateway) openSIP(s *site.Site, access server.Access) (err error) {
+	g.sip, err = server.Listen(server.Config{
+		Listen: s.SIP.Address, Domain: s.Domain, Service: s.Service, Accounts: s.Accounts, Access: access,
+		FirstMediaPort: uint16(s.MediaPorts.First), LastMediaPort: uint16(s.MediaPorts.Last),
+		LocationInterval: s.LocationInterval, Sync: g.sync,
+		Submit: g.submitFromDevice, Media: g.plane, Log: g.monitor.Log, Discard: g.monitor.DropPacket,
+	})
+	if err != nil {
+		return cannotListen("SIP", s.SIP, err)
+	}
+	return nil
+}
+
+// SIPAddress is where clients sign in, on UDP and TCP.
+func (g *Gateway) SIPAddress() netip.AddrPort { return g.sip.Address() }
