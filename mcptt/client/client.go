@@ -36,6 +36,8 @@ type Config struct {
 	Service  string
 	Name     string
 	Password string
+	// Token, if set, gives an access token to sign in with, in place of the password.
+	Token func() (string, error)
 	// Device names the equipment, the same for each of its users. With none, the server names it by its address.
 	Device string
 	// Location is where the device starts out, or nil.

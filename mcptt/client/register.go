@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -19,7 +20,15 @@ const (
 )
 
 func (c *Client) register(ctx context.Context) error {
-	if _, err := c.do(ctx, c.registration, sip.REGISTER, body.Body{}, c.contact(), sipstack.ExpiresHeader(lifetime)); err != nil {
+	var content body.Body
+	if c.config.Token != nil {
+		token, err := c.config.Token()
+		if err != nil {
+			return err
+		}
+		content.Info = &body.Info{AccessToken: token, ClientID: c.clientID}
+	}
+	if _, err := c.do(ctx, c.registration, sip.REGISTER, content, c.contact(), sipstack.ExpiresHeader(lifetime)); err != nil {
 		return err
 	}
 	return c.resubscribe(ctx)
@@ -37,7 +46,12 @@ func (c *Client) stayRegistered() {
 }
 
 func (c *Client) authorise(request *sip.Request, challenged *sip.Response) error {
-	challenge, err := digest.ParseChallenge(sipstack.Header(challenged, "WWW-Authenticate"))
+	if c.config.Token != nil {
+		token, err := c.config.Token()
+		request.AppendHeader(sip.NewHeader("Authorization", "Bearer "+token))
+		return err
+	}
+	challenge, err := strongestChallenge(challenged)
 	if err != nil {
 		return fmt.Errorf("reading the server's challenge: %w", err)
 	}
@@ -50,4 +64,16 @@ func (c *Client) authorise(request *sip.Request, challenged *sip.Response) error
 	}
 	request.AppendHeader(sip.NewHeader("Authorization", credentials.String()))
 	return nil
+}
+
+func strongestChallenge(challenged *sip.Response) (best *digest.Challenge, err error) {
+	for _, header := range challenged.GetHeaders("WWW-Authenticate") {
+		if c, err := digest.ParseChallenge(header.Value()); err == nil && digest.CanDigest(c) && (best == nil || c.Algorithm == "SHA-256") {
+			best = c
+		}
+	}
+	if best == nil {
+		return nil, errors.New("it offers no digest that we know")
+	}
+	return best, nil
 }

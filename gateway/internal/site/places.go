@@ -146,16 +146,20 @@ func (r *reader) readRemoteSites(sections []remoteSection) {
 		if len(s.Networks) == 0 {
 			r.key(s.Place, "networks", "this site has no networks", "write it like networks: [10.1.0.0/16]")
 		}
-		remote := mcptt.Site{Name: s.Name, MaxLegs: s.MaxLegs}
-		for _, text := range s.Networks {
-			network, err := netip.ParsePrefix(text.text)
-			if address, notAddress := netip.ParseAddr(text.text); notAddress == nil {
-				network = netip.PrefixFrom(address, address.BitLen())
-			} else if err != nil {
-				r.at(text.line, fmt.Sprintf("networks: %q is not a network", text.text), "write it like 10.1.0.0/16")
-			}
-			remote.Networks = append(remote.Networks, network.Masked())
-		}
-		r.site.Directory.Sites = append(r.site.Directory.Sites, remote)
+		r.site.Directory.Sites = append(r.site.Directory.Sites, mcptt.Site{Name: s.Name, MaxLegs: s.MaxLegs, Networks: r.networks("networks", s.Networks)})
 	}
+}
+
+// networks takes single addresses too.
+func (r *reader) networks(key string, given []word) (networks []netip.Prefix) {
+	for _, text := range given {
+		network, err := netip.ParsePrefix(text.text)
+		if address, notAddress := netip.ParseAddr(text.text); notAddress == nil {
+			network = netip.PrefixFrom(address, address.BitLen())
+		} else if err != nil {
+			r.at(text.line, fmt.Sprintf("%s: %q is not a network", key, text.text), "write it like 10.1.0.0/16")
+		}
+		networks = append(networks, network.Masked())
+	}
+	return networks
 }

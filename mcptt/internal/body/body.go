@@ -30,6 +30,8 @@ const (
 	TypeConference = "application/conference-info+xml"
 	TypeExtra      = "application/vnd.crosspatch+json"
 	TypeText       = "text/plain"
+	TypeDiff       = "application/xcap-diff+xml"
+	TypeSIP        = "message/sip"
 )
 
 // Body is what a message carries. A nil part is absent.
@@ -46,6 +48,10 @@ type Body struct {
 	// Callee is the one entry of a private call's list of recipients.
 	Callee string
 	Text   string
+	Diff   *Diff
+	// These are only read. Resources is the whole of a resource list, and Register the REGISTER that an IMS core passes on.
+	Resources []string
+	Register  []byte
 }
 
 // Parse reads a single or multipart body, and passes over parts of other types.
@@ -88,7 +94,13 @@ func (b *Body) parsePart(mediaType string, content []byte) (err error) {
 	case TypeText:
 		b.Text = strings.ToValidUTF8(string(content), "\uFFFD")
 	case TypeRecipients:
-		b.Callee, err = parseCallee(content)
+		if b.Resources, err = parseResources(content); len(b.Resources) > 0 {
+			b.Callee = b.Resources[0]
+		}
+	case TypeSIP:
+		if bytes.HasPrefix(content, []byte("REGISTER ")) { // its 200 may come along
+			b.Register = content
+		}
 	case TypeInfo:
 		b.Info, err = parseInfo(content)
 	case TypePresence:
@@ -140,6 +152,9 @@ func (b Body) parts() (parts []part) {
 	}
 	if b.Presence != nil {
 		parts = append(parts, part{TypePresence, b.Presence.marshal()})
+	}
+	if b.Diff != nil {
+		parts = append(parts, part{TypeDiff, b.Diff.marshal()})
 	}
 	if b.Callee != "" {
 		parts = append(parts, part{TypeRecipients, marshalCallee(b.Callee)})

@@ -24,6 +24,7 @@ const ownNamespace = "urn:crosspatch:message:1.0"
 
 // Info is the mcpttinfo part. A nil or empty element is absent.
 type Info struct {
+	AccessToken     string
 	SessionType     string
 	RequestURI      string
 	CallingUser     string
@@ -91,7 +92,7 @@ func parseInfo(content []byte) (*Info, error) {
 		"session-type": &i.SessionType, "mcptt-request-uri": &i.RequestURI, "mcptt-calling-user-id": &i.CallingUser,
 		"mcptt-calling-group-id": &i.CallingGroup, "mc-org": &i.Organisation, "originated-by": &i.OriginatedBy,
 		"mcptt-client-id": &i.ClientID, "functional-alias-URI": &i.FunctionalAlias, "ambient-listening-type": &i.Ambient,
-		"status": &i.Status, "order": &i.Order, "delivery": &i.Delivery, "message-id": &i.MessageID,
+		"mcptt-access-token": &i.AccessToken, "status": &i.Status, "order": &i.Order, "delivery": &i.Delivery, "message-id": &i.MessageID,
 	}
 	flags := map[string]**bool{
 		"emergency-ind": &i.Emergency, "alert-ind": &i.Alert, "imminentperil-ind": &i.ImminentPeril, "alert-ind-rcvd": &i.AlertReceived,
@@ -134,6 +135,7 @@ func (i *Info) marshal() []byte {
 			wrapped(name, "mcpttBoolean", strconv.FormatBool(*value))
 		}
 	}
+	wrapped("mcptt-access-token", "mcpttString", i.AccessToken)
 	bare("session-type", i.SessionType)
 	wrapped("mcptt-request-uri", "mcpttURI", i.RequestURI)
 	wrapped("mcptt-calling-user-id", "mcpttURI", i.CallingUser)

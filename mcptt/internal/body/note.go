@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
-	"strings"
 
 	"crosspatch/mcptt"
 )
@@ -53,16 +52,6 @@ func (i *Info) ownElements() (out []byte) {
 		}
 	}
 	return out
-}
-
-func parseCallee(content []byte) (string, error) {
-	var document struct {
-		Entry struct {
-			URI string `xml:"uri,attr"`
-		} `xml:"list>entry"`
-	}
-	err := decodeXML(content, &document)
-	return strings.TrimSpace(document.Entry.URI), err
 }
 
 func marshalCallee(id string) []byte {
