@@ -25,7 +25,11 @@ var ownAffairs = []string{
 	"GET /me/off-network", "GET /status/groups", "GET /status/groups/{group}", "GET /regroups", "DELETE /regroups/{group}", "GET /calls",
 	"POST /calls/{group}/proceed", "GET /devices", "GET /emergencies", "DELETE /emergencies/{group}", "GET /alerts", "DELETE /alerts/{group}", "POST /messages",
 	"GET /recordings", "GET /recordings/last", "GET /recordings/{id}", "GET /recordings/{id}/audio",
+	"POST /session", "DELETE /session", "GET /voice", "GET /map",
 }
+
+// aboutNobodyElse are the routes that name nothing of any agency's.
+var aboutNobodyElse = []string{"GET /openapi.json", "POST /session", "DELETE /session", "GET /voice"}
 
 func TestEveryRouteChecksCredentialRightAndAgency(t *testing.T) {
 	r := startCounty(t)
@@ -61,7 +65,7 @@ func TestEveryRouteChecksCredentialRightAndAgency(t *testing.T) {
 			r.want(403, "nobody", route, body, "lacks the")
 		}
 		// Stopping what one never started does no harm.
-		if strings.Contains(route, " /me/") || op.route == "DELETE /listening/{user}" || op.route == "GET /openapi.json" {
+		if strings.Contains(route, " /me/") || op.route == "DELETE /listening/{user}" || slices.Contains(aboutNobodyElse, op.route) {
 			continue
 		}
 		for _, outsider := range []string{"sheriff", "nobody"} {

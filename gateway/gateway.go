@@ -16,6 +16,7 @@ import (
 
 	"crosspatch/gateway/internal/bridge"
 	"crosspatch/gateway/internal/certificate"
+	"crosspatch/gateway/internal/desk"
 	"crosspatch/gateway/internal/directory"
 	"crosspatch/gateway/internal/engine"
 	"crosspatch/gateway/internal/feed"
@@ -52,6 +53,7 @@ type Gateway struct {
 	bridge        *bridge.Bridge
 	recorder      *recorder.Recorder  // nil when nothing can be recorded
 	certificate   *certificate.Keeper // nil without TLS
+	desks         *desk.Desks
 	sip           *server.Server
 	web           *web
 	unlock        func()
@@ -81,6 +83,7 @@ func Start(s *Site, options Options) (*Gateway, error) {
 	g.plane = media.NewPlane(merged.Voice, g.engine.Offer, g.monitor)
 	g.openRecorder(options.DataDir)
 	g.bridge = bridge.New(g.engine.Submit, g.plane, merged.Identities, g.monitor)
+	g.desks = desk.New(g.engine.Submit, g.plane, g.monitor)
 	err := g.open(merged.Site)
 	g.engine.Start(g.deliver)
 	if err == nil {
@@ -164,7 +167,7 @@ func (g *Gateway) deliver(action mcptt.Action) {
 		g.recorder.Observe(action)
 	}
 	g.plane.Observe(action)
-	if action.To != "" && !g.bridge.Deliver(action) {
+	if action.To != "" && !g.bridge.Deliver(action) && !g.desks.Deliver(action) {
 		g.sip.Deliver(action)
 	}
 	g.monitor.Observe(action)
@@ -187,6 +190,7 @@ func (g *Gateway) Close() {
 		if g.sip != nil {
 			g.sip.Close(ctx)
 		}
+		g.desks.Close()
 		g.engine.Close()
 		g.bridge.Wait()
 		g.plane.Close()

@@ -10,10 +10,11 @@ import (
 	"time"
 
 	"crosspatch/gateway/internal/api"
+	"crosspatch/gateway/internal/console"
 	"crosspatch/gateway/internal/monitor"
 )
 
-// web serves the health checks, the metrics and the API.
+// web serves the health checks, the metrics, the API and the console.
 type web struct {
 	listener *net.TCPListener
 	server   *http.Server
@@ -31,8 +32,9 @@ func listenWeb(g *Gateway, address netip.AddrPort) (*web, error) {
 	mux.Handle("GET /metrics", g.monitor.Metrics())
 	mux.Handle(api.Prefix+"/", api.New(api.Config{
 		Engine: g.engine, Directory: g.directory, Store: g.store, Recorder: g.recorder, Feed: g.feed, Monitor: g.monitor,
-		Links: g.bridge.Links, Mute: g.mute, Reload: g.reload,
+		Desks: g.desks, Links: g.bridge.Links, Inspect: g.bridge.Inspect, Mute: g.mute, Reload: g.reload,
 	}))
+	mux.Handle("/", console.New(func() string { return g.directory.Current().Console.TileOrigin }))
 	server := &http.Server{Handler: mux, ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, WriteTimeout: 2 * time.Minute, IdleTimeout: 2 * time.Minute}
 	return &web{listener: listener, server: server}, nil
 }

@@ -12,12 +12,14 @@ import (
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
 	"crosspatch/gateway/internal/bridge"
+	"crosspatch/gateway/internal/desk"
 	"crosspatch/gateway/internal/directory"
 	"crosspatch/gateway/internal/engine"
 	"crosspatch/gateway/internal/feed"
 	"crosspatch/gateway/internal/monitor"
 	"crosspatch/gateway/internal/recorder"
 	"crosspatch/gateway/internal/store"
+	"crosspatch/lmr"
 )
 
 // Prefix begins the path of every route.
@@ -30,9 +32,12 @@ type Config struct {
 	Store     *store.Store
 	Feed      *feed.Feed
 	Monitor   *monitor.Monitor
+	Desks     *desk.Desks
 	// Recorder may be nil.
 	Recorder *recorder.Recorder
 	Links    func() []bridge.LinkState
+	// Inspect shows what a link's hardware is doing. It reports false for an unknown link.
+	Inspect func(link string) (lmr.Inspection, bool)
 	// Mute changes and stores a link's muting. It reports false for an unknown link.
 	Mute func(link, by string, change func(*bridge.Mute)) bool
 	// Reload reads the site file again.
@@ -42,9 +47,10 @@ type Config struct {
 // API is an [http.Handler] for everything under [Prefix].
 type API struct {
 	Config
-	mux     *http.ServeMux
-	huma    huma.API
-	origins *http.CrossOriginProtection
+	mux      *http.ServeMux
+	huma     huma.API
+	origins  *http.CrossOriginProtection
+	sessions *sessions
 	// tagKey keeps an ETag from giving away the password that it covers.
 	tagKey           []byte
 	strangers, known allowance
@@ -53,12 +59,15 @@ type API struct {
 // New adds the routes.
 func New(config Config) *API {
 	a := &API{Config: config, mux: http.NewServeMux(), origins: http.NewCrossOriginProtection(), tagKey: []byte(rand.Text())}
+	a.sessions = loadSessions(a.Store)
 	settings := huma.DefaultConfig("Crosspatch", "1")
 	settings.OpenAPIPath, settings.DocsPath, settings.SchemasPath, settings.CreateHooks = "", "", "", nil
 	settings.RejectUnknownQueryParameters = true
 	settings.Servers = []*huma.Server{{URL: Prefix}}
-	settings.Components.SecuritySchemes = map[string]*huma.SecurityScheme{"basic": {Type: "http", Scheme: "basic"}}
-	settings.Security = []map[string][]string{{"basic": {}}}
+	settings.Components.SecuritySchemes = map[string]*huma.SecurityScheme{
+		"basic": {Type: "http", Scheme: "basic"}, "session": {Type: "apiKey", In: "cookie", Name: sessionCookie},
+	}
+	settings.Security = []map[string][]string{{"basic": {}}, {"session": {}}}
 	a.huma = humago.NewWithPrefix(a.mux, Prefix, settings)
 	a.addObjects()
 	a.addStatus()
@@ -69,6 +78,8 @@ func New(config Config) *API {
 	a.addFleet()
 	a.addRecordings()
 	a.addEvents()
+	a.addSessions()
+	a.addVoice()
 	route(a, "GET /openapi.json", "Get this document", anyone, func(*caller, *none) (*reply[any], error) { return ok[any](a.huma.OpenAPI()) })
 	return a
 }

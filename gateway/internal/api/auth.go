@@ -22,8 +22,11 @@ import (
 var errWrongCredential = errors.New("wrong user name or password")
 
 // authenticate is the one place that knows how a request proves who sent it.
-func authenticate(r *http.Request, s *directory.Snapshot) *server.Account {
-	name, password, _ := r.BasicAuth()
+func (a *API) authenticate(r *http.Request, s *directory.Snapshot) *server.Account {
+	name, password, basic := r.BasicAuth()
+	if !basic {
+		return a.sessionAccount(r, s)
+	}
 	account, wanted := s.Account(name), ""
 	if account != nil {
 		wanted = account.Password
@@ -37,13 +40,13 @@ func authenticate(r *http.Request, s *directory.Snapshot) *server.Account {
 
 // identify takes the caller's standing and the site at one moment. A request that lasts does so again.
 func (c *caller) identify() error {
-	if authenticate(c.request, c.api.Directory.Current()) == nil { // a stranger costs the core nothing
+	if c.api.authenticate(c.request, c.api.Directory.Current()) == nil { // a stranger costs the core nothing
 		return errWrongCredential
 	}
 	known := false
 	err := c.api.Engine.Inspect(func(core *mcptt.Core) {
 		c.site = c.api.Directory.Current()
-		if account := authenticate(c.request, c.site); account != nil {
+		if account := c.api.authenticate(c.request, c.site); account != nil {
 			c.name = account.Name
 			c.Viewer, known = core.Viewer(account.User.ID)
 		}
@@ -80,7 +83,9 @@ func (a *API) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if from := r.Header.Get("Sec-Fetch-Site"); a.origins.Check(r) != nil || from == "cross-site" || from == "same-site" {
 		fail(c.response, http.StatusForbidden, "a page of another site may not use the API")
 	} else if err := c.identify(); errors.Is(err, errWrongCredential) {
-		w.Header().Set("WWW-Authenticate", `Basic realm="crosspatch", charset="UTF-8"`)
+		if !fromScript(r) {
+			w.Header().Set("WWW-Authenticate", `Basic realm="crosspatch", charset="UTF-8"`)
+		}
 		fail(c.response, http.StatusUnauthorized, err.Error())
 	} else if err != nil {
 		fail(c.response, http.StatusServiceUnavailable, err.Error())

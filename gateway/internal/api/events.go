@@ -49,7 +49,9 @@ func (c *caller) stream(lastID string) {
 		select {
 		case <-more:
 		case <-beat.C:
-			s.send(event{Type: "heartbeat"})
+			if s.stillAllowed() { // a session can end with no change to the site
+				s.send(event{Type: "heartbeat"})
+			}
 		case <-c.request.Context().Done():
 			return
 		}
@@ -72,16 +74,8 @@ func (s *stream) sendWaiting() <-chan struct{} {
 		s.seek(s.api.Feed.ID(s.at))
 		return nil
 	}
-	if s.site != s.api.Directory.Current() {
-		before := s.User
-		if err := s.identify(); err != nil {
-			s.send(event{Type: "closed", Reason: err.Error()})
-			s.err = err
-			return nil
-		}
-		if !sameStanding(before, s.User) {
-			s.send(event{Type: "profile"})
-		}
+	if s.site != s.api.Directory.Current() && !s.stillAllowed() {
+		return nil
 	}
 	for _, e := range events {
 		s.at = e.Seq
@@ -94,6 +88,19 @@ func (s *stream) sendWaiting() <-chan struct{} {
 		return nil
 	}
 	return more
+}
+
+func (s *stream) stillAllowed() bool {
+	before := s.User
+	if err := s.identify(); err != nil {
+		s.send(event{Type: "closed", Reason: err.Error()})
+		s.err = err
+		return false
+	}
+	if !sameStanding(before, s.User) {
+		s.send(event{Type: "profile"})
+	}
+	return true
 }
 
 func (s *stream) send(e event) {

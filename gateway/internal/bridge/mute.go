@@ -37,6 +37,20 @@ func (b *Bridge) Links() []LinkState {
 	return states
 }
 
+// Inspect shows what a link's hardware is doing, as far as it can tell. It reports false for an unknown link.
+func (b *Bridge) Inspect(name string) (lmr.Inspection, bool) {
+	b.changing.Lock()
+	defer b.changing.Unlock()
+	l := b.all()[endpointOf(name)]
+	if l == nil {
+		return lmr.Inspection{}, false
+	}
+	if hardware, can := l.radio.(lmr.Inspector); can {
+		return hardware.Inspect(), true
+	}
+	return lmr.Inspection{}, true
+}
+
 // SetMute changes a link's muting, with effect on the speech under way. It reports false for an unknown link.
 func (b *Bridge) SetMute(name, by string, change func(*Mute)) bool {
 	b.changing.Lock()

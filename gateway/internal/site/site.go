@@ -37,6 +37,7 @@ type Site struct {
 	Links      []Link
 	Identities *mapping.Identities
 	Recording  recorder.Settings
+	Console    Console
 	// Warnings are about how the file was read.
 	Warnings []string
 
@@ -74,6 +75,7 @@ type fileSection struct {
 	Priorities prioritiesSection `yaml:"priorities"`
 	Statuses   []pair            `yaml:"statuses"`
 	Recording  recordingSection  `yaml:"recording"`
+	Console    consoleSection    `yaml:"console"`
 	Links      []*node           `yaml:"links"`
 }
 
@@ -139,6 +141,7 @@ func read(root *node, problems *report) (*Site, error) {
 	r.readRadios(file.Radios)
 	r.readGroups(file)
 	r.readRecording(file.Recording, file.Agencies)
+	r.readConsole(file.Console)
 	r.readAreas(file.Areas)
 	r.readZones(file.Zones)
 	r.readPresets(file.Presets)
