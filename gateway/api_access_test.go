@@ -15,6 +15,9 @@ func ofFire(route, device string) string {
 		"agencies": "North", "users": "alice", "groups": "fire1", "areas": "town", "zones": "pit", "presets": "crew",
 		"sites": "hill", "radios": "p25-2000-2999", "links": "spare",
 	}[kind]
+	if strings.HasPrefix(path, "status/links") {
+		name = "spare"
+	}
 	group := map[bool]string{true: "incident", false: "fire1"}[kind == "regroups"]
 	return strings.NewReplacer("{name}", name, "{group}", group, "{user}", "alice", "{id}", "1", "{device}", url.PathEscape(device)).Replace(route)
 }
@@ -45,6 +48,7 @@ func TestEveryRouteChecksCredentialRightAndAgency(t *testing.T) {
 		"POST /emergencies": `{"group":"fire1"}`, "POST /alerts": `{"group":"fire1"}`, "POST /regroups": `{"id":"x","groups":["fire1","fire2"]}`,
 		"POST /fleet/import": "System,Radio ID\np25,2001\n", "POST /messages": `{"to":"alice","order":"inhibit"}`, "PATCH /links/{name}/mute": `{"transmit":true}`,
 	}
+	bodies["POST /acknowledgements"] = r.acknowledging("/emergencies")
 	before := r.settings()
 	for _, op := range r.operations() {
 		route, body := ofFire(op.route, device), "{}"
@@ -154,7 +158,7 @@ func TestClosedGroupLeaksNowhere(t *testing.T) {
 	r.editFile("groups: [fire1, fire2]", "groups: [fire1, covery]")
 	r.want(422, "root", "POST /reload", "", "site.yaml:", "!covert")
 
-	routes := []string{"GET /metrics", "GET /readyz", "GET /users/agent", "GET /links/p25", "GET /groups/allcall", "GET /status/groups/allcall", "GET /audit?limit=1000"}
+	routes := []string{"GET /metrics", "GET /readyz", "GET /users/agent", "GET /links/p25", "GET /status/links/p25", "GET /groups/allcall", "GET /status/groups/allcall", "GET /audit?limit=1000"}
 	for _, op := range r.operations() {
 		if strings.HasPrefix(op.route, "GET") {
 			routes = append(routes, ofFire(op.route, ""))

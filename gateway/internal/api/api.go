@@ -47,10 +47,11 @@ type Config struct {
 // API is an [http.Handler] for everything under [Prefix].
 type API struct {
 	Config
-	mux      *http.ServeMux
-	huma     huma.API
-	origins  *http.CrossOriginProtection
-	sessions *sessions
+	mux          *http.ServeMux
+	huma         huma.API
+	origins      *http.CrossOriginProtection
+	sessions     *sessions
+	acknowledged acknowledgements
 	// tagKey keeps an ETag from giving away the password that it covers.
 	tagKey           []byte
 	strangers, known allowance
@@ -80,6 +81,8 @@ func New(config Config) *API {
 	a.addEvents()
 	a.addSessions()
 	a.addVoice()
+	a.addAcknowledgements()
+	a.addMap()
 	route(a, "GET /openapi.json", "Get this document", anyone, func(*caller, *none) (*reply[any], error) { return ok[any](a.huma.OpenAPI()) })
 	return a
 }

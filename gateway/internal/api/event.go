@@ -14,7 +14,7 @@ import (
 
 // event is the data of one server-sent event. Its type says which other fields are set.
 type event struct {
-	Type       string         `json:"type" enum:"ready,reset,heartbeat,profile,closed,call_started,call_ended,talker,emergency,peril,alert,regroup,group_changed,advice,location,device,message,link,alarm,directory"`
+	Type       string         `json:"type" enum:"ready,reset,heartbeat,profile,closed,call_started,call_ended,talker,emergency,peril,alert,acknowledged,regroup,group_changed,advice,location,device,message,link,alarm,directory"`
 	Time       time.Time      `json:"time"`
 	Group      string         `json:"group,omitempty"`
 	CallID     mcptt.CallID   `json:"call_id,omitempty"`
@@ -59,6 +59,8 @@ func (c *caller) eventOf(e feed.Event) (event, bool) {
 		}
 		shown := c.noticeEvent(what)
 		return shown, shown.Type != "" && !c.hidden(shown.Group) // it may have been closed since
+	case signalKey:
+		return c.acknowledgedEvent(what)
 	case monitor.AlarmChange:
 		return event{Type: "alarm", Link: what.Link, Active: &what.Active, Alarm: &what.Alarm}, c.seesLink(what.Link)
 	case monitor.LinkChange:

@@ -9,13 +9,16 @@ import (
 	"crosspatch/gateway/internal/bridge"
 	"crosspatch/gateway/internal/monitor"
 	"crosspatch/gateway/internal/site"
+	"crosspatch/lmr"
 )
 
 var operators = rights{"control", "observe", "admin"}
 
 type linkStatus struct {
 	bridge.LinkState
-	Kind string `json:"kind"`
+	Kind   string     `json:"kind"`
+	System lmr.System `json:"system"`
+	Groups []string   `json:"groups"`
 }
 
 type muteRequest struct {
@@ -34,10 +37,12 @@ func (a *API) addLinks() {
 			if slices.ContainsFunc(l.Talkgroups.Groups(), c.hidden) {
 				state.Receiving, state.Transmitting = false, false
 			}
-			list = append(list, linkStatus{state, l.Kind})
+			groups := slices.DeleteFunc(append([]string{}, l.Talkgroups.Groups()...), func(id string) bool { return !c.hasSayOn(id) })
+			list = append(list, linkStatus{state, l.Kind, l.Link.Traits().System, groups})
 		}
 		return ok(list)
 	})
+	route(a, "GET /status/links/{name}", "Get a link's lamps, levels and last messages", operators, inspectLink)
 	route(a, "PATCH /links/{name}/mute", "Mute a link, or let it through again", rights{"control"}, muteLink)
 	route(a, "GET /alarms", "List the alarms that stand", operators, func(c *caller, _ *none) (*reply[[]monitor.Alarm], error) {
 		return ok(slices.DeleteFunc(a.Monitor.Alarms(), func(alarm monitor.Alarm) bool { return !c.seesLink(alarm.Link) }))

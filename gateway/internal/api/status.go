@@ -39,9 +39,17 @@ func (a *API) addStatus() {
 		return &reply[[]device]{200, convert(views, deviceOf)}, err
 	})
 	route(a, "GET /emergencies", "List the emergencies and imminent perils that stand", anyone, listEmergencies)
-	route(a, "GET /alerts", "List the alerts that stand", anyone, func(c *caller, _ *none) (*reply[[]standing], error) {
-		return c.standing(func(v mcptt.GroupView) []standing { return standingOf("alert", v.ID, v.Alerts) })
-	})
+	route(a, "GET /alerts", "List the alerts that stand", anyone, listAlerts)
+}
+
+func listAlerts(c *caller, _ *none) (*reply[[]standing], error) {
+	return c.standing(func(v mcptt.GroupView) []standing { return standingOf("alert", v.ID, v.Alerts) })
+}
+
+// followedUp adds what the core does not keep.
+func (c *caller) followedUp(s standing) standing {
+	s.Acknowledged, s.Located = c.api.acknowledged.of(s.key()), c.api.Monitor.LocatedAt(s.User.ID)
+	return s
 }
 
 func (c *caller) groupViews() ([]mcptt.GroupView, error) {
@@ -60,11 +68,9 @@ func (c *caller) standing(of func(mcptt.GroupView) []standing) (*reply[[]standin
 	all := []standing{}
 	for _, v := range views {
 		for _, s := range of(v) {
-			same := func(other standing) bool {
-				return other.Kind == s.Kind && other.User.ID == s.User.ID && other.Zone == s.Zone && other.Since.Equal(s.Since)
-			}
+			same := func(other standing) bool { return other.key() == s.key() }
 			if v.Regroup == nil || !slices.ContainsFunc(all, same) {
-				all = append(all, s)
+				all = append(all, c.followedUp(s))
 			}
 		}
 	}
@@ -79,7 +85,7 @@ func listEmergencies(c *caller, _ *none) (*reply[[]standing], error) {
 	calls, err := inspect(c, func(core *mcptt.Core) []mcptt.CallView { return core.Calls(c.User.ID) })
 	for _, k := range calls {
 		if mcptt.IsPrivate(k.Group) && k.EmergencyBy != nil {
-			all.Body = append(all.Body, standing{Kind: "emergency", Group: k.Group, User: party(*k.EmergencyBy), Since: k.Started})
+			all.Body = append(all.Body, c.followedUp(standing{Kind: "emergency", Group: k.Group, User: party(*k.EmergencyBy), Since: k.Started}))
 		}
 	}
 	return all, err

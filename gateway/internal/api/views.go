@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"crosspatch/gateway/internal/desk"
 	"crosspatch/mcptt"
 )
 
@@ -35,6 +36,17 @@ func linkName(id mcptt.EndpointID) string {
 	return ""
 }
 
+// origin names a link, but of a device only its kind.
+func origin(id mcptt.EndpointID) string {
+	switch {
+	case id == "" || linkName(id) != "":
+		return string(id)
+	case strings.HasPrefix(string(id), desk.Prefix):
+		return "console"
+	}
+	return "device"
+}
+
 type call struct {
 	ID           mcptt.CallID `json:"id"`
 	Group        string       `json:"group"`
@@ -46,6 +58,7 @@ type call struct {
 	Broadcast    bool         `json:"broadcast,omitempty"`
 	Ambient      bool         `json:"ambient,omitempty"`
 	Talker       *party       `json:"talker,omitempty"`
+	TalkerFrom   string       `json:"talker_from,omitempty" doc:"link/NAME, console or device. Only in a group's status."`
 	Overridden   *party       `json:"overridden,omitempty"`
 	Started      time.Time    `json:"started,omitzero"`
 	Waiting      bool         `json:"waiting,omitempty" doc:"It waits for capacity or for members."`
@@ -65,17 +78,19 @@ func callOf(v mcptt.CallView) call {
 }
 
 type standing struct {
-	Kind       string    `json:"kind" enum:"emergency,peril,alert"`
-	Group      string    `json:"group"`
-	User       party     `json:"user"`
-	Since      time.Time `json:"since"`
-	Zone       string    `json:"zone,omitempty"`
-	Unverified bool      `json:"unverified,omitempty"`
+	Kind         string           `json:"kind" enum:"emergency,peril,alert"`
+	Group        string           `json:"group"`
+	User         party            `json:"user"`
+	Since        time.Time        `json:"since"`
+	Zone         string           `json:"zone,omitempty"`
+	Unverified   bool             `json:"unverified,omitempty"`
+	Acknowledged *acknowledgement `json:"acknowledged,omitempty" doc:"Only in the lists of emergencies and alerts."`
+	Located      time.Time        `json:"located,omitzero" doc:"When the user's position was reported. Only in those lists."`
 }
 
 func standingOf(kind, group string, list []mcptt.Standing) []standing {
 	return convert(list, func(s mcptt.Standing) standing {
-		return standing{kind, group, party(s.User), s.Since, s.Zone, s.Unverified}
+		return standing{Kind: kind, Group: group, User: party(s.User), Since: s.Since, Zone: s.Zone, Unverified: s.Unverified}
 	})
 }
 
@@ -139,6 +154,7 @@ func (c *caller) groupOf(v mcptt.GroupView) groupStatus {
 	}
 	if v.Call != nil {
 		g.Call = new(callOf(*v.Call))
+		g.Call.TalkerFrom = origin(c.api.Monitor.TalkingFrom(v.ID))
 	}
 	return g
 }

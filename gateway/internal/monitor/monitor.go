@@ -23,6 +23,7 @@ type Monitor struct {
 	factory  promauto.Factory
 	alarms   alarms
 	groups   map[string]*groupState
+	latest   *latest
 
 	packetsDropped, spurtsDropped, linkSpurts, framesLost, alarmsRaised  *prometheus.CounterVec
 	calls, spurts, floorMessages, emergencies, alerts, messages          *prometheus.CounterVec
@@ -33,7 +34,7 @@ type Monitor struct {
 
 // New returns a monitor with a registry of its own.
 func New(log *zap.Logger) *Monitor {
-	m := &Monitor{Log: log, Tell: func(any) {}, registry: prometheus.NewRegistry(), groups: map[string]*groupState{}}
+	m := &Monitor{Log: log, Tell: func(any) {}, registry: prometheus.NewRegistry(), groups: map[string]*groupState{}, latest: newLatest()}
 	registerer := prometheus.WrapRegistererWithPrefix(prefix, m.registry)
 	registerer.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	m.factory = promauto.With(registerer)

@@ -3,6 +3,7 @@ package monitor
 import (
 	"cmp"
 	"strings"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"go.uber.org/zap"
@@ -24,8 +25,12 @@ func (m *Monitor) Observe(action mcptt.Action) {
 		m.settle(g)
 		m.logOf(g).Info("call started", zap.String("caller", n.Call.Caller.ID), zap.String("callee", n.Call.Callee))
 	case mcptt.CallEnded:
+		m.latest.talking(n.Group, "")
 		m.observeEnd(m.group(n.Group, action.Scope), n)
+	case mcptt.Located:
+		m.latest.locate(n.User.ID, time.Now())
 	case mcptt.Route:
+		m.latest.talking(n.Group, n.Source.Endpoint)
 		m.observeRoute(m.group(n.Group, action.Scope), n)
 	case mcptt.Emergency:
 		g := m.group(n.Group, action.Scope)
