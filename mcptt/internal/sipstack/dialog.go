@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -30,15 +31,17 @@ type Dialog struct {
 	stack *Stack
 	id    DialogID
 	local sip.FromHeader
-	// sentBy is our address as the peer can reach it.
-	sentBy netip.AddrPort
+	// host is our address as the peer can reach it.
+	host netip.Addr
+	// sequence is shared with the dialog's branches.
+	sequence *atomic.Uint32
 
 	mu             sync.Mutex
 	flow           Flow
 	remote         sip.ToHeader
 	target         sip.Uri
 	routes         []string
-	sequence       uint32
+	confidential   bool
 	remoteSequence uint32
 }
 
@@ -49,20 +52,21 @@ type Ends struct {
 	Target   sip.Uri
 	Flow     Flow
 	Local    netip.Addr
+	// Routes are the proxies to go through, nearest first.
+	Routes []string
 }
 
 // NewDialog prepares a dialog that we start.
 func (s *Stack) NewDialog(ends Ends) *Dialog {
-	d := s.newDialog(Token(), ends.Local, ends.Flow)
+	d := s.newDialog(DialogID{Token(), Token()}, ends.Local, ends.Flow)
 	d.local.DisplayName, d.local.Address = displayName(ends.FromName), ends.From
-	d.remote.Address, d.target = ends.To, ends.Target
+	d.remote.Address, d.target, d.routes = ends.To, ends.Target, ends.Routes
 	return d
 }
 
-// NewDialog makes the dialog that a success would establish. Responses carry its tag from then on.
+// NewDialog makes the dialog that a success would establish.
 func (in *Incoming) NewDialog(local netip.Addr, flow Flow) *Dialog {
-	d := in.stack.newDialog(in.CallID().Value(), local, flow)
-	in.tag = d.id.localTag
+	d := in.stack.newDialog(DialogID{in.CallID().Value(), in.ownTag()}, local, flow)
 	d.local.Address = in.To().Address
 	d.remote = sip.ToHeader{Address: in.From().Address, Params: in.From().Params.Clone()}
 	d.target, d.remoteSequence = in.From().Address, in.CSeq().SeqNo
@@ -73,10 +77,23 @@ func (in *Incoming) NewDialog(local netip.Addr, flow Flow) *Dialog {
 	return d
 }
 
-func (s *Stack) newDialog(callID string, local netip.Addr, flow Flow) *Dialog {
-	d := &Dialog{stack: s, id: DialogID{callID, Token()}, flow: flow, sentBy: netip.AddrPortFrom(local, s.Address().Port())}
+func (s *Stack) newDialog(id DialogID, local netip.Addr, flow Flow) *Dialog {
+	d := &Dialog{stack: s, id: id, flow: flow, host: local, sequence: &atomic.Uint32{}}
 	d.local.Params.Add("tag", d.id.localTag)
 	return d
+}
+
+// branch is the dialog that a response makes, which need not be the one that lasts: a proxy may fork.
+func (d *Dialog) branch(response *sip.Response) *Dialog {
+	d.mu.Lock()
+	b := &Dialog{stack: d.stack, id: d.id, local: d.local, host: d.host, sequence: d.sequence, flow: d.flow, target: d.target, routes: d.routes}
+	b.remote.Address = d.remote.Address
+	if response.To() != nil && d.remote.Params.GetOr("tag", "") == response.To().Params.GetOr("tag", "") {
+		b.remote.Params = d.remote.Params.Clone()
+	}
+	d.mu.Unlock()
+	b.Establish(response)
+	return b
 }
 
 func recordedRoute(m sip.Message) (routes []string) {
@@ -124,20 +141,35 @@ func (d *Dialog) InOrder(in *Incoming) bool {
 	return true
 }
 
-// Reroute sends later requests along another flow.
+// Reroute sends later requests along another flow, unless that would take a confidential dialog off TLS.
 func (d *Dialog) Reroute(flow Flow) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.flow = flow
+	if !d.confidential || flow.Transport == TLS {
+		d.flow = flow
+	}
+}
+
+// KeepConfidential keeps a dialog on TLS from now on. It reports false for one that is not on TLS.
+func (d *Dialog) KeepConfidential() bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.confidential = d.flow.Transport == TLS
+	return d.confidential
+}
+
+// Retarget takes the peer's new Contact from a re-INVITE or an UPDATE that has been accepted.
+func (d *Dialog) Retarget(in *Incoming) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if contact := in.Contact(); contact != nil {
+		d.target = contact.Address
+	}
 }
 
 // NewRequest builds the dialog's next request.
 func (d *Dialog) NewRequest(method sip.RequestMethod, content body.Body, headers ...sip.Header) *sip.Request {
-	d.mu.Lock()
-	d.sequence++
-	sequence := d.sequence
-	d.mu.Unlock()
-	request := d.request(method, sequence)
+	request := d.request(method, d.sequence.Add(1))
 	fill(request, content, headers)
 	return request
 }
@@ -148,7 +180,7 @@ func (d *Dialog) request(method sip.RequestMethod, sequence uint32) *sip.Request
 	request := sip.NewRequest(method, d.target)
 	request.AppendHeader(&sip.ViaHeader{
 		ProtocolName: "SIP", ProtocolVersion: "2.0", Transport: d.flow.Transport,
-		Host: d.sentBy.Addr().String(), Port: int(d.sentBy.Port()),
+		Host: d.host.WithZone("").String(), Port: int(d.stack.AddressOn(d.flow.Transport).Port()),
 		Params: sip.HeaderParams{{K: "branch", V: sip.RFC3261BranchMagicCookie + Token()}, {K: "rport"}},
 	})
 	for _, route := range d.routes {
@@ -159,6 +191,7 @@ func (d *Dialog) request(method sip.RequestMethod, sequence uint32) *sip.Request
 	request.AppendHeader(sip.HeaderClone(&d.remote))
 	request.AppendHeader(new(sip.CallIDHeader(d.id.callID)))
 	request.AppendHeader(&sip.CSeqHeader{SeqNo: sequence, MethodName: method})
-	d.stack.direct(request, d.flow)
+	request.SetTransport(d.flow.Transport)
+	request.SetDestination(d.flow.Remote.String())
 	return request
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -30,7 +31,7 @@ const serviceTag = `+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt"
 
 // Contact is a Contact header with MCPTT's feature tags, and any further parameters.
 func Contact(user string, at netip.AddrPort, transport string, params ...string) sip.Header {
-	uri := fmt.Sprintf("<sip:%s@%s;transport=%s>", user, at, strings.ToLower(transport))
+	uri := fmt.Sprintf("<sip:%s@%s;transport=%s>", user, netip.AddrPortFrom(at.Addr().WithZone(""), at.Port()), strings.ToLower(transport))
 	return sip.NewHeader("Contact", strings.Join(append([]string{uri, FeatureTag, serviceTag}, params...), ";"))
 }
 
@@ -65,6 +66,30 @@ func Header(m sip.Message, name string) string {
 		return headers[0].Value()
 	}
 	return ""
+}
+
+// compactNames are those that sipgo does not know.
+var compactNames = map[string]string{"Supported": "k", "Session-Expires": "x"}
+
+// Items are the entries of all of a message's headers of that name, which must be a plain list.
+func Items(m sip.Message, name string) (items []string) {
+	headers := m.GetHeaders(name)
+	if compact, ok := compactNames[name]; ok {
+		headers = append(headers, m.GetHeaders(compact)...)
+	}
+	for _, header := range headers {
+		for item := range strings.SplitSeq(header.Value(), ",") {
+			if item = strings.TrimSpace(item); item != "" {
+				items = append(items, item)
+			}
+		}
+	}
+	return items
+}
+
+// Lists reports whether a header such as Supported has an entry.
+func Lists(m sip.Message, name, entry string) bool {
+	return slices.ContainsFunc(Items(m, name), func(item string) bool { return strings.EqualFold(item, entry) })
 }
 
 // Content reads a message's body.

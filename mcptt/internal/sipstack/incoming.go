@@ -3,7 +3,10 @@ package sipstack
 import (
 	"cmp"
 	"context"
+	"crypto/x509"
 	"errors"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -16,16 +19,43 @@ type Incoming struct {
 	*sip.Request
 	Flow Flow
 
-	stack *Stack
-	tx    *sip.ServerTx
-	tag   string // ours, once a dialog has been made of the request
+	stack     *Stack
+	wire      wire
+	tx        *sip.ServerTx
+	cancelled context.Context
+	cancel    context.CancelCauseFunc
+
+	rseq           atomic.Uint32
+	unacknowledged atomic.Bool
+
+	mu    sync.Mutex
+	tag   string // ours, in every response
+	final int    // the status of the final response, once that is sent
+}
+
+// PeerCertificate is the certificate that the request's TLS connection was verified by, or nil.
+func (in *Incoming) PeerCertificate() *x509.Certificate {
+	if in.wire.stream == nil {
+		return nil
+	}
+	return in.wire.stream.certificate.Load()
+}
+
+func (in *Incoming) ownTag() string {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if in.tag == "" {
+		in.tag = cmp.Or(in.To().Params.GetOr("tag", ""), Token())
+	}
+	return in.tag
 }
 
 // Response builds an answer without sending it.
 func (in *Incoming) Response(status int, content body.Body, headers ...sip.Header) *sip.Response {
 	response := sip.NewResponseFromRequest(in.Request, status, reasons[status], nil)
-	if in.tag != "" {
-		response.To().Params.Add("tag", in.tag)
+	response.To().Params.Add("tag", in.ownTag())
+	if in.Method == sip.REGISTER && response.IsSuccess() && Lists(in.Request, "Supported", "path") {
+		sip.CopyHeaders("Path", in.Request, response) // RFC 3327 section 5.3
 	}
 	fill(response, content, headers)
 	return response
@@ -37,8 +67,20 @@ func (in *Incoming) Respond(status int, headers ...sip.Header) {
 }
 
 // Send sends an answer. If that fails the peer asks again or gives up, so there is nothing to report.
-func (in *Incoming) Send(response *sip.Response) {
-	_ = in.tx.Respond(response)
+func (in *Incoming) Send(response *sip.Response) { _ = in.send(response) }
+
+var errAnswered = errors.New("the request was cancelled")
+
+// send lets only one final response through, however it races with a CANCEL.
+func (in *Incoming) send(response *sip.Response) error {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if in.final != 0 && (in.final != response.StatusCode || !response.IsSuccess()) {
+		return errAnswered
+	}
+	if !response.IsProvisional() {
+		in.final = response.StatusCode
+	}
 	if in.IsInvite() && response.StatusCode >= 300 {
 		// sipgo parks a goroutine on the ACK until somebody takes it.
 		in.stack.Go(func() {
@@ -49,15 +91,18 @@ func (in *Incoming) Send(response *sip.Response) {
 			}
 		})
 	}
+	return in.tx.Respond(response)
 }
 
 // Cancelled ends if the peer cancels the request before its final answer. Its cause is the reason that the peer gave.
-func (in *Incoming) Cancelled() context.Context {
-	cancelled, cancel := context.WithCancelCause(context.Background())
-	if !in.tx.OnCancel(func(r *sip.Request) { cancel(errors.New(cmp.Or(Quoted(Header(r, "Reason")), "cancelled"))) }) {
-		cancel(nil)
+func (in *Incoming) Cancelled() context.Context { return in.cancelled }
+
+func (in *Incoming) cancelBy(cancel *Incoming) {
+	cancel.tag = in.ownTag()
+	_ = cancel.wire.WriteMsg(cancel.Response(200, noBody)) // if this is lost, the CANCEL comes again
+	if !errors.Is(in.send(in.Response(487, noBody)), errAnswered) {
+		in.cancel(errors.New(cmp.Or(Quoted(Header(cancel.Request, "Reason")), "cancelled")))
 	}
-	return cancelled
 }
 
 type ackKey struct {
@@ -70,10 +115,12 @@ func ackKeyOf(request *sip.Request) ackKey {
 	return ackKey{request.CallID().Value(), request.From().Params.GetOr("tag", ""), request.CSeq().SeqNo}
 }
 
-func (s *Stack) passAck(ack *sip.Request) {
-	if waiting, ok := s.acks.LoadAndDelete(ackKeyOf(ack)); ok {
+func (s *Stack) passAck(ack *sip.Request) (awaited bool) {
+	waiting, awaited := s.acks.LoadAndDelete(ackKeyOf(ack))
+	if awaited {
 		waiting.(chan *sip.Request) <- ack
 	}
+	return awaited
 }
 
 // ErrNoAck says that our 200 to an INVITE was never acknowledged.
@@ -86,13 +133,11 @@ func (in *Incoming) Accept(ctx context.Context, response *sip.Response) (ack *si
 	defer in.stack.acks.CompareAndDelete(key, acked)
 	giveUp := time.After(64 * sip.T1)
 	for wait := sip.T1; ; wait = min(2*wait, sip.T2) {
-		if err := in.tx.Respond(response); err != nil {
+		if err := in.send(response); err != nil {
 			return nil, err
 		}
 		select {
 		case ack := <-acked:
-			return ack, nil
-		case ack := <-in.tx.Acks(): // from a peer that reuses the INVITE's branch
 			return ack, nil
 		case <-time.After(wait):
 		case <-giveUp:
@@ -110,5 +155,6 @@ var reasons = map[int]string{
 	200: "OK", 202: "Accepted", 400: "Bad Request", 401: "Unauthorized", 403: "Forbidden", 404: "Not Found", 405: "Method Not Allowed",
 	413: "Request Entity Too Large", 415: "Unsupported Media Type", 480: "Temporarily Unavailable",
 	481: "Call/Transaction Does Not Exist", 486: "Busy Here", 487: "Request Terminated", 488: "Not Acceptable Here",
+	420: "Bad Extension", 422: "Session Interval Too Small", 491: "Request Pending", 513: "Message Too Large",
 	489: "Bad Event", 500: "Server Internal Error", 503: "Service Unavailable",
 }

@@ -3,7 +3,6 @@ package sipstack
 import (
 	"context"
 	"errors"
-	"net"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -17,11 +16,11 @@ func (d *Dialog) Do(ctx context.Context, request *sip.Request) (*sip.Response, e
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	tx, err := d.stack.transactions.Request(ctx, request)
+	tx, err := d.stack.send(ctx, request)
 	if err != nil {
 		return nil, err
 	}
-	response, ringing, err := d.stack.await(ctx, tx)
+	response, ringing, err := d.await(ctx, tx)
 	switch {
 	case err != nil && request.IsInvite() && ctx.Err() != nil && !d.Established():
 		if !d.stack.Go(func() { d.abandon(tx, request, ringing, ReasonFor(context.Cause(ctx))) }) {
@@ -35,37 +34,55 @@ func (d *Dialog) Do(ctx context.Context, request *sip.Request) (*sip.Response, e
 	return response, err
 }
 
-func (s *Stack) await(ctx context.Context, tx *sip.ClientTx) (final *sip.Response, ringing bool, err error) {
-	for {
+func (d *Dialog) await(ctx context.Context, tx *outgoing) (final *sip.Response, ringing bool, err error) {
+	for early := (earlyDialogs{}); ; {
 		select {
 		case response := <-tx.Responses():
 			if !response.IsProvisional() {
+				early.complete(response)
 				return response, ringing, nil
 			}
 			ringing = true
+			d.acknowledge(early, response)
 		case <-tx.Done():
 			return nil, ringing, errors.Join(errors.New("no answer"), tx.Err())
 		case <-ctx.Done():
 			return nil, ringing, ctx.Err()
-		case <-s.closing:
+		case <-d.stack.closing:
 			return nil, ringing, errClosed
 		}
 	}
 }
 
-func (d *Dialog) confirm(tx *sip.ClientTx, invite *sip.Request, response *sip.Response) {
+func (d *Dialog) confirm(tx *outgoing, invite *sip.Request, response *sip.Response) {
 	d.Establish(response)
-	ack := d.request(sip.ACK, invite.CSeq().SeqNo)
-	ack.SetBody(nil)
-	// A lost ACK brings the 200 again.
-	send := func(*sip.Response) { _ = d.stack.transport.WriteMsg(ack.Clone()) }
-	tx.OnRetransmission(send)
-	send(response)
+	ackIn := func(dialog *Dialog) *sip.Request {
+		ack := dialog.request(sip.ACK, invite.CSeq().SeqNo)
+		ack.SetBody(nil)
+		return ack
+	}
+	ack := ackIn(d)
+	// A lost ACK brings the 200 again. One with another tag is from a second phone that a proxy rang.
+	tx.OnRetransmission(func(again *sip.Response) {
+		if again.To() == nil || again.To().Params.GetOr("tag", "") == ack.To().Params.GetOr("tag", "") {
+			_ = tx.wire.WriteMsg(ack)
+			return
+		}
+		fork := d.branch(again)
+		_ = tx.wire.WriteMsg(ackIn(fork))
+		d.stack.Go(func() { fork.Bye(d.stack.ctx) })
+	})
+	if tx.wire.WriteMsg(ack) != nil {
+		// The 200 came on a new connection.
+		if w, err := d.stack.wireTo(d.stack.ctx, tx.wire.hop); err == nil {
+			_ = w.WriteMsg(ack)
+		}
+	}
 }
 
 // abandon withdraws an INVITE. CANCEL may not go before some response has come (RFC 3261 section 9.1), so a peer
 // that has been silent gets a moment more, and then no more repeats of an invitation that no longer stands.
-func (d *Dialog) abandon(tx *sip.ClientTx, invite *sip.Request, ringing bool, reason sip.Header) {
+func (d *Dialog) abandon(tx *outgoing, invite *sip.Request, ringing bool, reason sip.Header) {
 	ctx, stop := context.WithTimeout(context.Background(), 4*sip.T1)
 	defer stop()
 	defer tx.Terminate()
@@ -84,7 +101,7 @@ func (d *Dialog) abandon(tx *sip.ClientTx, invite *sip.Request, ringing bool, re
 	}
 	if final == nil {
 		d.stack.Go(func() { _, _ = d.Do(ctx, cancelOf(invite, reason)) })
-		final, _, _ = d.stack.await(ctx, tx)
+		final, _, _ = d.await(ctx, tx)
 	}
 	if final != nil && final.IsSuccess() {
 		d.confirm(tx, invite, final)
@@ -102,33 +119,10 @@ func cancelOf(invite *sip.Request, reason sip.Header) *sip.Request {
 	cancel.SetBody(nil)
 	cancel.SetTransport(invite.Transport())
 	cancel.SetDestination(invite.Destination())
-	cancel.Laddr = invite.Laddr
 	return cancel
 }
 
 // Bye hangs up. The dialog is over whatever the answer.
 func (d *Dialog) Bye(ctx context.Context, headers ...sip.Header) {
 	_, _ = d.Do(ctx, d.NewRequest(sip.BYE, noBody, headers...))
-}
-
-// Connected reports whether a flow can be used as it is. A TCP flow ends with its connection.
-func (s *Stack) Connected(flow Flow) bool {
-	if flow.Transport == "UDP" {
-		return true
-	}
-	conn, err := s.transport.GetConnection(flow.Transport, flow.Remote.String())
-	if err == nil {
-		_, _ = conn.TryClose() // gives back the reference that the look-up took
-	}
-	return err == nil
-}
-
-// direct sends a request along a flow, from the listening socket if that is UDP.
-func (s *Stack) direct(request *sip.Request, flow Flow) {
-	request.SetTransport(flow.Transport)
-	request.SetDestination(flow.Remote.String())
-	if flow.Transport == "UDP" {
-		bound := s.udp.LocalAddr().(*net.UDPAddr)
-		request.Laddr = sip.Addr{IP: bound.IP, Port: bound.Port}
-	}
 }

@@ -1,131 +1,166 @@
-// Package sipstack is the SIP that the server and the client share: transports and transactions from sipgo, and
-// dialogs of our own, which always answer along the path that the peer's messages came by.
+// Package sipstack is the SIP that the server and the client share. The parser and the transactions are sipgo's. The
+// transports are our own, since its have no bounds, and so are the dialogs, which always answer along the path that
+// the peer's messages came by.
 package sipstack
 
 import (
+	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net"
 	"net/netip"
 	"sync"
-	"time"
 
 	"github.com/emiago/sipgo/sip"
 )
 
-func init() {
-	// MCPTT clients send and expect INVITEs of 3 kB over UDP.
-	sip.UDPMTUSize = 65000
-	sip.SetDefaultLogger(slog.New(slog.DiscardHandler))
-}
+var quiet = slog.New(slog.DiscardHandler)
 
-// Flow is the way to a peer.
-type Flow struct {
-	Transport string // UDP or TCP
-	Remote    netip.AddrPort
-}
-
-// FlowOf is the way that a message came.
-func FlowOf(m sip.Message) Flow {
-	remote, _ := netip.ParseAddrPort(m.Source())
-	return Flow{Transport: m.Transport(), Remote: netip.AddrPortFrom(remote.Addr().Unmap(), remote.Port())}
-}
+func init() { sip.SetDefaultLogger(quiet) }
 
 // Handler takes a stack's requests. Its methods are called on many goroutines.
 type Handler interface {
-	// Request takes any request but ACK. It has Via, From, To, Call-ID and CSeq.
+	// Request takes any request but ACK, PRACK and CANCEL. It has Via, From, To, Call-ID and CSeq.
 	Request(*Incoming)
 	// Malformed is told of each message that could not be used.
 	Malformed(problem string)
 }
 
-// Stack is one SIP address, on UDP and TCP.
+// Options shape a stack. Any may be left out.
+type Options struct {
+	// Address is for UDP and TCP. With port 0, one is found that is free on both.
+	Address netip.AddrPort
+	// TLSAddress is for TLS, served with ServerTLS.
+	TLSAddress netip.AddrPort
+	ServerTLS  *tls.Config
+	// ClientTLS gives the configuration for dialling a peer over TLS. With no ServerName, the peer's certificate must
+	// name its address. Without ClientTLS, a TLS peer is reached only on a connection that it made.
+	ClientTLS func(peer netip.AddrPort) *tls.Config
+	// Limits are [StandardLimits] when zero.
+	Limits Limits
+	// Refused is told each time that a limit is met, with a short fixed reason.
+	Refused func(reason string)
+	// Lost is told when a connection that we dialled has ended.
+	Lost func(Flow)
+}
+
+// ErrTLSListener marks a failure to bind [Options.TLSAddress].
+var ErrTLSListener = errors.New("TLS")
+
+// Stack is one SIP element's transports and transactions.
 type Stack struct {
+	options      Options
 	udp          *net.UDPConn
-	tcp          *net.TCPListener
-	transport    *sip.TransportLayer
-	transactions *sip.TransactionLayer
+	tcp, tls     *net.TCPListener
+	parser       *sip.Parser
 	handler      Handler
+	gate         *gate
+	streams      streams
+	transactions transactions
 	acks         sync.Map // of ackKey to chan *sip.Request
+	pracks       sync.Map // of prackKey to chan struct{}
 
 	mu      sync.Mutex
-	closed  bool
-	closing chan struct{}
+	ctx     context.Context
+	cancel  context.CancelFunc
+	closing <-chan struct{}
 	running sync.WaitGroup
 }
 
-// Listen binds an address. With port 0 it finds one that is free on both transports.
-func Listen(address netip.AddrPort) (*Stack, error) {
-	for tries := 0; ; tries++ {
+// Listen binds an address on UDP and TCP. With port 0 it finds one that is free on both.
+func Listen(address netip.AddrPort) (*Stack, error) { return Open(Options{Address: address}) }
+
+// Open binds the addresses that the options give. Nothing is read or sent until [Stack.Serve].
+func Open(options Options) (*Stack, error) {
+	options.Limits = cmp.Or(options.Limits, StandardLimits())
+	if options.Refused == nil {
+		options.Refused = func(string) {}
+	}
+	s := &Stack{
+		options: options, parser: sip.NewParser(), gate: newGate(options.Limits),
+		streams:      streams{byFlow: map[Flow]*stream{}, perAddress: map[netip.Addr]int{}},
+		transactions: transactions{servers: map[serverKey]*Incoming{}, clients: map[clientKey]*outgoing{}},
+	}
+	s.ctx, s.cancel = context.WithCancel(context.Background())
+	s.closing = s.ctx.Done()
+	err := s.bindPlain(options.Address)
+	if err == nil && options.TLSAddress.IsValid() {
+		if s.tls, err = net.ListenTCP("tcp", net.TCPAddrFromAddrPort(options.TLSAddress)); err != nil {
+			err = errors.Join(ErrTLSListener, err)
+		}
+	}
+	if err != nil {
+		s.Close()
+		return nil, err
+	}
+	return s, nil
+}
+
+func (s *Stack) bindPlain(address netip.AddrPort) error {
+	for tries := 0; address.IsValid(); tries++ {
 		udp, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(address))
 		if err != nil {
-			return nil, err
+			return err
 		}
 		port := udp.LocalAddr().(*net.UDPAddr).AddrPort().Port()
 		tcp, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(netip.AddrPortFrom(address.Addr(), port)))
 		if err == nil {
 			_ = udp.SetReadBuffer(4 << 20) // a wish: a whole group answers an invitation at once
-			return &Stack{udp: udp, tcp: tcp, closing: make(chan struct{})}, nil
+			s.udp, s.tcp = udp, tcp
+			return nil
 		}
 		_ = udp.Close()
 		if address.Port() != 0 || tries == 20 {
-			return nil, err
+			return err
 		}
 	}
+	return nil
 }
 
 // Serve starts taking messages.
 func (s *Stack) Serve(handler Handler) {
 	s.handler = handler
-	log := slog.New(parseFailures{handler})
-	s.transport = sip.NewTransportLayer(net.DefaultResolver, sip.NewParser(), nil,
-		sip.WithTransportLayerLogger(log),
-		sip.WithTransportLayerTransports(sip.TransportsConfig{TCP: &sip.TransportTCP{
-			WriteTimeout: 5 * time.Second,
-			DialerCreate: func(net.Addr) net.Dialer { return net.Dialer{Timeout: 5 * time.Second} },
-		}}))
-	s.transactions = sip.NewTransactionLayer(s.transport, sip.WithTransactionLayerLogger(log),
-		sip.WithTransactionLayerUnhandledResponseHandler(func(*sip.Response) {}))
-	s.transactions.OnRequest(s.receive)
-	reading := &firstRead{UDPConn: s.udp, started: make(chan struct{})}
-	s.Go(func() { _ = s.transport.ServeUDP(reading) })
-	s.Go(func() {
-		// sipgo gives up on any failure to accept, such as a passing lack of descriptors.
-		for !errors.Is(s.transport.ServeTCP(s.tcp), net.ErrClosed) {
-			time.Sleep(100 * time.Millisecond)
-		}
-	})
-	<-reading.started
+	if s.udp != nil {
+		s.Go(s.readDatagrams)
+		s.Go(func() { s.acceptStreams(s.tcp, TCP) })
+	}
+	if s.tls != nil {
+		s.Go(func() { s.acceptStreams(s.tls, TLS) })
+	}
 }
 
-// firstRead tells when sipgo has taken the socket on. A request sent before that would try to bind the port again.
-type firstRead struct {
-	*net.UDPConn
-	once    sync.Once
-	started chan struct{}
+// Address is the bound address for UDP and TCP or, in a stack without those, for TLS.
+func (s *Stack) Address() netip.AddrPort { return s.AddressOn(UDP) }
+
+// TLSAddress is the bound address for TLS, if there is one.
+func (s *Stack) TLSAddress() netip.AddrPort { return boundTo(s.tls) }
+
+// AddressOn is the address to give a peer on that transport.
+func (s *Stack) AddressOn(transport string) netip.AddrPort {
+	if transport == TLS {
+		return cmp.Or(boundTo(s.tls), boundTo(s.tcp))
+	}
+	return cmp.Or(boundTo(s.tcp), boundTo(s.tls))
 }
 
-func (c *firstRead) ReadFrom(buffer []byte) (int, net.Addr, error) {
-	c.once.Do(func() { close(c.started) })
-	return c.UDPConn.ReadFrom(buffer)
-}
-
-// Address is the bound address.
-func (s *Stack) Address() netip.AddrPort {
-	bound := s.udp.LocalAddr().(*net.UDPAddr).AddrPort()
-	return netip.AddrPortFrom(bound.Addr().Unmap(), bound.Port())
+func boundTo(listener *net.TCPListener) netip.AddrPort {
+	if listener == nil {
+		return netip.AddrPort{}
+	}
+	return unmapped(listener.Addr().(*net.TCPAddr).AddrPort())
 }
 
 // Go runs a task that Close waits for. It reports false, and runs nothing, once the stack is closing.
 func (s *Stack) Go(task func()) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if !s.closed {
+	open := s.ctx.Err() == nil
+	if open {
 		s.running.Go(task)
 	}
-	return !s.closed
+	return open
 }
 
 // Closing is closed when Close begins.
@@ -134,57 +169,16 @@ func (s *Stack) Closing() <-chan struct{} { return s.closing }
 // Close abandons every transaction and waits for the stack's tasks.
 func (s *Stack) Close() {
 	s.mu.Lock()
-	already := s.closed
-	s.closed = true
+	s.cancel()
 	s.mu.Unlock()
-	if already {
-		return
+	if s.udp != nil {
+		_ = s.udp.Close()
+		_ = s.tcp.Close()
 	}
-	close(s.closing)
-	_ = s.udp.Close()
-	_ = s.tcp.Close()
-	if s.transport == nil {
-		return
+	if s.tls != nil {
+		_ = s.tls.Close()
 	}
-	_ = s.transport.Close()
+	s.transactions.terminate() // which frees whatever waits to hand one a response
 	s.running.Wait()
-	s.transactions.Close()
-	_ = s.transport.Close()
-}
-
-func (s *Stack) receive(request *sip.Request, tx *sip.ServerTx) {
-	switch {
-	case request.From() == nil || request.To() == nil || request.CallID() == nil || request.CSeq() == nil:
-		s.handler.Malformed(fmt.Sprintf("%s without From, To, Call-ID or CSeq", request.Method))
-		tx.Terminate()
-	case request.IsAck():
-		s.passAck(request)
-		tx.Terminate()
-	default:
-		handled := s.Go(func() {
-			defer tx.TerminateGracefully()
-			s.handler.Request(&Incoming{Request: request, Flow: FlowOf(request), stack: s, tx: tx})
-		})
-		if !handled {
-			tx.Terminate()
-		}
-	}
-}
-
-// parseFailures is the only way to learn from sipgo that it dropped a message. It keeps none of the message,
-// which may hold credentials.
-type parseFailures struct{ handler Handler }
-
-func (parseFailures) Enabled(_ context.Context, level slog.Level) bool {
-	return level >= slog.LevelError
-}
-func (p parseFailures) WithAttrs([]slog.Attr) slog.Handler { return p }
-func (p parseFailures) WithGroup(string) slog.Handler      { return p }
-
-func (p parseFailures) Handle(_ context.Context, record slog.Record) error {
-	switch record.Message {
-	case "failed to parse", "Server tx failed to handle request", "Client tx failed to handle response":
-		p.handler.Malformed("not a whole SIP message")
-	}
-	return nil
+	s.transactions.terminate()
 }

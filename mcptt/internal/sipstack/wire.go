@@ -1,0 +1,73 @@
+package sipstack
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"net"
+
+	"github.com/emiago/sipgo/sip"
+)
+
+// wire is a hop that can be written to. It is sipgo's Connection, whose life we manage ourselves.
+type wire struct {
+	stack  *Stack
+	hop    Flow
+	stream *stream // nil for UDP
+}
+
+func (w wire) WriteMsg(m sip.Message) error {
+	var text bytes.Buffer
+	m.StringWrite(&text)
+	return w.write(text.Bytes())
+}
+
+func (w wire) write(data []byte) error {
+	if w.stream != nil {
+		return w.stream.write(data)
+	}
+	_, err := w.stack.udp.WriteToUDPAddrPort(data, w.hop.Remote)
+	return err
+}
+
+func (w wire) LocalAddr() net.Addr {
+	return net.TCPAddrFromAddrPort(w.stack.AddressOn(w.hop.Transport))
+}
+func (wire) Ref(int) int            { return 1 }
+func (wire) TryClose() (int, error) { return 1, nil }
+func (wire) Close() error           { return nil }
+
+// wireTo dials if it has to.
+func (s *Stack) wireTo(ctx context.Context, flow Flow) (w wire, err error) {
+	w = wire{stack: s, hop: flow.hop()}
+	if flow.Transport != UDP {
+		w.stream, err = s.streamTo(ctx, w.hop)
+	} else if s.udp == nil {
+		err = errors.New("this stack has no UDP")
+	}
+	return w, err
+}
+
+func (s *Stack) readDatagrams() {
+	buffer := make([]byte, longestDatagram+1)
+	for {
+		n, from, err := s.udp.ReadFromUDPAddrPort(buffer)
+		if errors.Is(err, net.ErrClosed) {
+			return
+		}
+		switch w := (wire{stack: s, hop: Flow{Transport: UDP, Remote: unmapped(from)}}); {
+		case err != nil || len(bytes.Trim(buffer[:n], "\r\n\x00")) == 0: // a keep-alive
+		case n > longestDatagram:
+			s.refuseOversized(w, buffer[:n])
+		default:
+			s.receive(w, buffer[:n])
+		}
+	}
+}
+
+// KeepAlive sends what holds a NAT's binding for a UDP flow open. Connections have TCP's own probes.
+func (s *Stack) KeepAlive(flow Flow) {
+	if flow.Transport == UDP {
+		_ = wire{stack: s, hop: flow.hop()}.write([]byte("\r\n\r\n")) // a loss like any other
+	}
+}
