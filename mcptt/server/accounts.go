@@ -10,7 +10,8 @@ import (
 // Account lets a user sign in.
 type Account struct {
 	// Name is the user part of the SIP identity, and the digest user name.
-	Name     string
+	Name string
+	// Password is in the clear, or as [HashPassword] gives it. With none, only a token or an IMS core signs the user in.
 	Password string
 	User     mcptt.User
 	// MinimalFloor keeps floor messages to the fields that the most fragile clients take.
@@ -18,7 +19,7 @@ type Account struct {
 }
 
 // SetAccounts replaces the accounts. It signs out the devices of one that is gone, or has a new password or user ID.
-// It does not block, and may be called on the core's goroutine.
+// Devices are told of the documents that have changed. It does not block, and may be called on the core's goroutine.
 func (s *Server) SetAccounts(accounts []Account) {
 	byName := make(map[string]*Account, len(accounts))
 	for _, account := range accounts {
@@ -35,6 +36,9 @@ func (s *Server) SetAccounts(accounts []Account) {
 			s.stack.Go(func() { d.dismiss("the account was changed or removed") })
 		}
 	}
+	if len(s.documentWatches) > 0 {
+		s.stack.Go(s.documentsChanged)
+	}
 }
 
 func (a *Account) sameLogin(other *Account) bool {
@@ -48,10 +52,18 @@ func (s *Server) account(name string) *Account {
 	return s.accounts[name]
 }
 
-// unlist needs the server's lock.
+// list and unlist need the server's lock.
+func (s *Server) list(d *device) {
+	user := d.currentBinding().identity.User
+	s.byUser[d.name], s.byIdentity[user] = append(s.byUser[d.name], d), append(s.byIdentity[user], d)
+}
+
 func (s *Server) unlist(d *device) {
-	s.byUser[d.name] = slices.DeleteFunc(s.byUser[d.name], func(other *device) bool { return other == d })
-	if len(s.byUser[d.name]) == 0 {
-		delete(s.byUser, d.name)
+	remove := func(index map[string][]*device, key string) {
+		if index[key] = slices.DeleteFunc(index[key], func(other *device) bool { return other == d }); len(index[key]) == 0 {
+			delete(index, key)
+		}
 	}
+	remove(s.byUser, d.name)
+	remove(s.byIdentity, d.currentBinding().identity.User)
 }

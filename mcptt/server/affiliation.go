@@ -23,7 +23,7 @@ type subscription struct {
 	until  time.Time // guarded by the device's lock
 }
 
-var errUnknownEvent = rejection{status: 489, text: "only the presence and conference events are served"}
+var errUnknownEvent = rejection{status: 489, text: "only the presence, conference and xcap-diff events are served"}
 
 func eventOf(in *sipstack.Incoming) string {
 	event, _, _ := strings.Cut(cmp.Or(sipstack.Header(in.Request, "Event"), sipstack.Header(in.Request, "o")), ";")
@@ -41,7 +41,7 @@ func (d *device) aboutSelf(info *body.Info) error {
 func (d *device) published(in *sipstack.Incoming, content body.Body) error {
 	lifetime := sipstack.Lifetime(sipstack.Header(in.Request, "Expires"), longestLifetime)
 	switch event := eventOf(in); {
-	case event == "poc-settings": // the digest has already authorised the device for the service
+	case event == "poc-settings": // any token in it has been checked already
 	case event != "presence":
 		return errUnknownEvent
 	case lifetime == 0:
@@ -67,16 +67,19 @@ func (d *device) affiliate(content body.Body) error {
 }
 
 func (d *device) subscribed(in *sipstack.Incoming, content body.Body) error {
-	if eventOf(in) == "conference" {
+	switch eventOf(in) {
+	case "conference":
 		return d.watchCall(in, d.target(in, content))
-	}
-	if eventOf(in) != "presence" {
+	case "xcap-diff":
+		return d.watchDocuments(in, content)
+	case "presence":
+	default:
 		return errUnknownEvent
 	}
 	if err := d.aboutSelf(content.Info); err != nil {
 		return err
 	}
-	sub := &subscription{event: "presence", dialog: in.NewDialog(d.currentBinding().local, d.flow())}
+	sub := d.newSubscription("presence", in)
 	sub.notify = func() { d.notifyAffiliations(sub) }
 	sub.forget = d.server.route(sub.dialog.ID(), func(in *sipstack.Incoming) { d.renew(sub, in) })
 	if old := d.swapSubscription(sub); old != nil {
@@ -84,6 +87,10 @@ func (d *device) subscribed(in *sipstack.Incoming, content body.Body) error {
 	}
 	d.renew(sub, in)
 	return nil
+}
+
+func (d *device) newSubscription(event string, in *sipstack.Incoming) *subscription {
+	return &subscription{event: event, dialog: in.NewDialog(d.currentBinding().local, d.flow())}
 }
 
 func (d *device) swapSubscription(sub *subscription) (old *subscription) {
@@ -104,6 +111,7 @@ func (d *device) forgetSubscriptions() {
 	if old := d.swapSubscription(nil); old != nil {
 		old.forget()
 	}
+	d.unwatchDocuments(nil)
 }
 
 // renew caps the lifetime: given back the 2^32-1 seconds that they ask for, some clients subscribe again at once.
@@ -142,9 +150,9 @@ func (d *device) notifyAffiliations(sub *subscription) {
 	})
 }
 
-// sendNotify reports whether the device no longer knows the subscription. One that misses a NOTIFY is given the whole
-// list again by the next.
-func (d *device) sendNotify(ctx context.Context, sub *subscription, content body.Body) (unwanted bool) {
+// sendNotify returns the answer's status, which is 481 if the device no longer knows the subscription, or 0 for none.
+// One that misses a NOTIFY is given the whole list again by the next.
+func (d *device) sendNotify(ctx context.Context, sub *subscription, content body.Body) (status int) {
 	d.mu.Lock()
 	left := time.Until(sub.until).Round(time.Second) / time.Second
 	d.mu.Unlock()
@@ -155,5 +163,8 @@ func (d *device) sendNotify(ctx context.Context, sub *subscription, content body
 	sub.dialog.Reroute(d.flow())
 	response, err := sub.dialog.Do(ctx, sub.dialog.NewRequest(sip.NOTIFY, content,
 		sip.NewHeader("Event", sub.event), sip.NewHeader("Subscription-State", state), d.contact(d.server.service.User)))
-	return err == nil && response.StatusCode == 481
+	if err != nil {
+		return 0
+	}
+	return response.StatusCode
 }

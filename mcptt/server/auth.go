@@ -1,52 +1,130 @@
 package server
 
 import (
-	"crypto/hmac"
-	"crypto/sha256"
-	"fmt"
+	"bytes"
+	"cmp"
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/emiago/sipgo/sip"
-	"github.com/icholy/digest"
 
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/internal/sipstack"
 )
 
-const nonceLifetime = 5 * time.Minute
-
-// unproved says that a request has to be challenged.
-type unproved struct{ stale bool }
-
-func (unproved) Error() string { return "no proof of identity" }
-
-// identify finds the device that sent a request. One on the flow that it signed in by needs no more proof; any other
-// must give its password again, as when a client moves to TCP for a large request.
+// identify finds the device that sent a request. One on a flow of its own, that it signed in by, needs no more proof.
+// Any other must give it again: one that has moved to TCP for a large request, or that shares a proxy's flow.
 func (s *Server) identify(in *sipstack.Incoming) (*device, error) {
-	account := s.account(in.From().Address.User)
-	if d := s.findDevice(account, func(b binding) bool { return b.source == in.Flow }); d != nil {
+	if identities := assertedIdentities(in); len(identities) > 0 && s.config.Access.trusts(in.Flow.Remote.Addr()) {
+		return s.identifyAsserted(in, identities)
+	}
+	name, origin := in.From().Address.User, originOf(in)
+	devices := slices.DeleteFunc(s.devicesCalled(name), func(d *device) bool { return d.currentBinding().asserted })
+	d := newest(devices, func(b binding) bool { return b.source == in.Flow && b.origin == origin })
+	if d != nil && origin == "" && accessToken(in) == "" && !s.config.Access.AlwaysChallenge {
 		return d, nil
 	}
-	if err := s.authenticate(in, account); err != nil {
+	account, err := s.authenticate(in, name)
+	if err != nil {
 		return nil, err
 	}
-	d := s.findDevice(account, func(b binding) bool { return in.Contact() != nil && b.contact.Addr() == in.Contact().Address.Addr() })
-	// One of ours keeps to its flow. Were it matched by host, a killed device could borrow a live one's sign-in.
-	if d == nil {
-		d = s.findDevice(account, func(b binding) bool { return !b.extended && b.source.Remote.Addr() == in.Flow.Remote.Addr() })
-	}
+	devices = slices.DeleteFunc(devices, func(d *device) bool { return d.name != account.Name })
+	d = cmp.Or(
+		newest(devices, func(b binding) bool { return b.source == in.Flow && b.origin == origin }),
+		newest(devices, func(b binding) bool { return in.Contact() != nil && b.contact.Addr() == in.Contact().Address.Addr() }),
+		// One of ours keeps to its flow. Were it matched by host, a killed device could borrow a live one's sign-in.
+		newest(devices, func(b binding) bool { return !b.extended && b.sameHost(in.Flow, origin) }),
+	)
 	if d == nil {
 		return nil, mcptt.ErrNotSignedIn
 	}
 	return d, nil
 }
 
+// authenticate finds whose request this is, by its token or else its digest. name is the user that it claims to be.
+func (s *Server) authenticate(in *sipstack.Incoming, name string) (*Account, error) {
+	named := s.account(name)
+	token := accessToken(in)
+	if token == "" {
+		return named, s.checkDigest(in, name, named)
+	}
+	account, err := s.authorise(token)
+	if err == nil && named != nil && named.Name != account.Name {
+		return nil, errAnothersToken
+	}
+	return account, err
+}
+
+var errAnothersToken = rejection{status: 403, code: 101, text: "the access token is another user's"}
+
+// authorise is the service authorisation of TS 24.379 clause 7.3.
+func (s *Server) authorise(token string) (*Account, error) {
+	if s.config.Access.Authorise == nil {
+		return nil, rejection{status: 403, code: 101, text: "access tokens are not taken"}
+	}
+	name, err := s.config.Access.Authorise(token)
+	if err != nil {
+		return nil, rejection{status: 403, code: 101, text: err.Error()}
+	}
+	if account := s.account(name); account != nil {
+		return account, nil
+	}
+	return nil, mcptt.ErrNotSignedIn
+}
+
+// accessToken looks in the body, where TS 24.379 puts it, and in the header of RFC 8898.
+func accessToken(in *sipstack.Incoming) string {
+	for _, header := range in.GetHeaders("Authorization") {
+		if scheme, token, _ := strings.Cut(header.Value(), " "); strings.EqualFold(scheme, "Bearer") {
+			return strings.TrimSpace(token)
+		}
+	}
+	return tokenInBody(in.Request)
+}
+
+func tokenInBody(request *sip.Request) string {
+	if !bytes.Contains(request.Body(), []byte("mcptt-access-token")) {
+		return ""
+	}
+	if content, err := sipstack.Content(request); err == nil && content.Info != nil {
+		return content.Info.AccessToken
+	}
+	return ""
+}
+
+// originOf lists the hops before the last, nearest first, as each proxy saw them. A client cannot change what a proxy
+// says of it.
+func originOf(in *sipstack.Incoming) string {
+	var hops []string
+	for _, header := range in.GetHeaders("Via")[1:] {
+		if via, ok := header.(*sip.ViaHeader); ok {
+			hops = append(hops, via.Params.GetOr("received", via.Host)+" "+cmp.Or(via.Params.GetOr("rport", ""), strconv.Itoa(via.Port)))
+		}
+	}
+	return strings.Join(hops, ",")
+}
+
+// originHost leaves the ports out of an origin.
+func originHost(origin string) string {
+	hops := strings.Split(origin, ",")
+	for i, hop := range hops {
+		hops[i], _, _ = strings.Cut(hop, " ")
+	}
+	return strings.Join(hops, ",")
+}
+
+func (b binding) sameHost(flow sipstack.Flow, origin string) bool {
+	return b.source.Remote.Addr() == flow.Remote.Addr() && originHost(b.origin) == originHost(origin)
+}
+
 // findDevice returns the account's newest device that matches.
 func (s *Server) findDevice(account *Account, matches func(binding) bool) *device {
-	for _, d := range slices.Backward(s.devicesOf(account)) {
+	return newest(s.devicesOf(account), matches)
+}
+
+func newest(devices []*device, matches func(binding) bool) *device {
+	for _, d := range slices.Backward(devices) {
 		if matches(d.currentBinding()) {
 			return d
 		}
@@ -63,58 +141,9 @@ func (s *Server) devicesOf(account *Account) []*device {
 	return slices.Clone(s.byUser[account.Name])
 }
 
-// authenticate checks a digest (RFC 3261 section 22.4). An unknown account, which is nil, is treated just like a wrong
-// password.
-func (s *Server) authenticate(in *sipstack.Incoming, account *Account) error {
-	credentials, err := digest.ParseCredentials(sipstack.Header(in.Request, "Authorization"))
-	if err != nil || credentials.Response == "" {
-		return unproved{}
-	}
-	if !s.fresh(credentials.Nonce, in.Flow, time.Now()) {
-		// Stale is said without a look at the password, or an old nonce would be a way to try passwords out.
-		return unproved{stale: true}
-	}
-	if account == nil || !s.proves(credentials, account, in.Method) {
-		return rejection{status: 403, code: 101, text: "wrong user name or password"}
-	}
-	return nil
-}
-
-func (s *Server) proves(credentials *digest.Credentials, account *Account, method sip.RequestMethod) bool {
-	if strings.TrimSuffix(credentials.Username, "@"+s.config.Domain) != account.Name {
-		return false
-	}
-	challenge := &digest.Challenge{Realm: s.config.Domain, Nonce: credentials.Nonce, Algorithm: "MD5"}
-	if credentials.QOP != "" {
-		challenge.QOP = []string{"auth"}
-	}
-	want, err := digest.Digest(challenge, digest.Options{
-		Method: method.String(), URI: credentials.URI, Count: credentials.Nc, Cnonce: credentials.Cnonce,
-		Username: credentials.Username, Password: account.Password,
-	})
-	return err == nil && hmac.Equal([]byte(want.Response), []byte(strings.ToLower(credentials.Response)))
-}
-
-func (s *Server) challenge(in *sipstack.Incoming, stale bool) {
-	challenge := digest.Challenge{
-		Realm: s.config.Domain, Nonce: s.nonce(time.Now().Unix(), in.Flow), Algorithm: "MD5", QOP: []string{"auth"}, Stale: stale,
-	}
-	in.Respond(401, sip.NewHeader("WWW-Authenticate", challenge.String()))
-}
-
-// nonce needs no memory, and holds only for the address it was given to: an overheard answer is no use from another.
-// Over TCP the port is left out, since a client may answer on a new connection.
-func (s *Server) nonce(issued int64, flow sipstack.Flow) string {
-	mac := hmac.New(sha256.New, []byte(s.nonceKey))
-	fmt.Fprintln(mac, issued, flow.Transport, flow.Remote.Addr())
-	if flow.Transport == "UDP" {
-		fmt.Fprintln(mac, flow.Remote.Port())
-	}
-	return fmt.Sprintf("%x-%x", issued, mac.Sum(nil)[:16])
-}
-
-func (s *Server) fresh(nonce string, flow sipstack.Flow, now time.Time) bool {
-	stamp, _, _ := strings.Cut(nonce, "-")
-	issued, err := strconv.ParseInt(stamp, 16, 64)
-	return err == nil && now.Sub(time.Unix(issued, 0)).Abs() < nonceLifetime && hmac.Equal([]byte(nonce), []byte(s.nonce(issued, flow)))
+// devicesCalled lists the devices whose SIP identity has that user part.
+func (s *Server) devicesCalled(user string) []*device {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Clone(s.byIdentity[user])
 }

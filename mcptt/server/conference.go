@@ -19,7 +19,7 @@ type watch struct {
 }
 
 func (d *device) watchCall(in *sipstack.Incoming, group string) error {
-	w := &watch{subscription: &subscription{event: "conference", dialog: in.NewDialog(d.currentBinding().local, d.flow())}}
+	w := &watch{subscription: d.newSubscription("conference", in)}
 	w.notify = func() { d.notifyRoster(group, w) }
 	w.forget = d.server.route(w.dialog.ID(), func(in *sipstack.Incoming) { d.renew(w.subscription, in) })
 	d.mu.Lock()
@@ -79,7 +79,7 @@ func (d *device) notifyRoster(group string, w *watch) {
 		if over {
 			d.unwatch(group, w)
 		}
-		if unwanted := d.sendNotify(ctx, w.subscription, body.Body{Conference: conference}); unwanted {
+		if d.sendNotify(ctx, w.subscription, body.Body{Conference: conference}) == 481 {
 			d.unwatch(group, w)
 		}
 	})

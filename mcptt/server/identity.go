@@ -20,18 +20,24 @@ type equipment struct {
 
 // equipmentOf falls back on the addresses. The sender's alone would make one device of all that are behind a NAT.
 func equipmentOf(in *sipstack.Incoming, contact *sip.ContactHeader) equipment {
-	id := strings.Trim(contact.Params.GetOr("+sip.instance", ""), `"<>`)
-	if content, err := sipstack.Content(in.Request); id == "" && err == nil && content.Info != nil {
-		id = content.Info.ClientID
-	}
 	address := fmt.Sprintf("%s:%d", contact.Address.Host, cmp.Or(contact.Address.Port, sip.DefaultUdpPort))
-	if sender := in.Flow.Remote.Addr().String(); sender != strings.Trim(contact.Address.Host, "[]") {
+	proxied, _, _ := strings.Cut(originHost(originOf(in)), ",")
+	if sender := cmp.Or(proxied, in.Flow.Remote.Addr().String()); sender != strings.Trim(contact.Address.Host, "[]") {
 		address += "_" + sender
 	}
 	return equipment{
-		id:    plainName(cmp.Or(strings.TrimPrefix(id, sipstack.DevicePrefix), address), 128),
+		id:    cmp.Or(instanceOf(in.Request, contact), plainName(address, 128)),
 		mcptt: contact.Params.Has(sipstack.FeatureTag), extended: contact.Params.Has(sipstack.ExtensionTag),
 	}
+}
+
+// instanceOf is the name that a device gives itself in a REGISTER, or empty.
+func instanceOf(register *sip.Request, contact *sip.ContactHeader) string {
+	id := strings.Trim(contact.Params.GetOr("+sip.instance", ""), `"<>`)
+	if content, err := sipstack.Content(register); id == "" && err == nil && content.Info != nil {
+		id = content.Info.ClientID
+	}
+	return plainName(strings.TrimPrefix(id, sipstack.DevicePrefix), 128)
 }
 
 // plainName makes a name off the network safe in a path and a URI. With no slash, it cannot pass for a radio's.

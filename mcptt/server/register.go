@@ -20,8 +20,14 @@ const (
 )
 
 func (s *Server) register(in *sipstack.Incoming) {
-	account := s.account(in.To().Address.User)
-	if err := s.authenticate(in, account); err != nil {
+	if s.config.Access.trusts(in.Flow.Remote.Addr()) && isThirdParty(in) {
+		if err := s.registerAsserted(in); err != nil {
+			s.refuse(in, err)
+		}
+		return
+	}
+	account, err := s.authenticate(in, in.To().Address.User)
+	if err != nil {
 		s.turnAway(in, body.Body{}, err)
 		return
 	}
@@ -33,15 +39,14 @@ func (s *Server) register(in *sipstack.Incoming) {
 			d.signOut("signed out")
 		}
 	default:
-		var err error
 		b := s.bindingOf(in, contact)
-		b.identity = sip.Uri{User: account.Name, Host: s.config.Domain}
+		b.standing = standing{identity: sip.Uri{User: in.To().Address.User, Host: s.config.Domain}, origin: originOf(in)}
 		if ready, err = s.bind(account, b); err != nil {
 			s.refuse(in, err)
 			return
 		}
 	}
-	headers := []sip.Header{sip.NewHeader("P-Associated-URI", fmt.Sprintf("<sip:%s@%s>", account.Name, s.config.Domain))}
+	headers := []sip.Header{sip.NewHeader("P-Associated-URI", fmt.Sprintf("<sip:%s@%s>", in.To().Address.User, s.config.Domain))}
 	// The newest goes first: some clients read only one.
 	for _, d := range slices.Backward(s.devicesOf(account)) {
 		b := d.currentBinding()
@@ -57,9 +62,12 @@ func (s *Server) register(in *sipstack.Incoming) {
 // bind adds, refreshes or removes a device. What the device has to be told waits until ready is called.
 func (s *Server) bind(account *Account, b binding) (ready func(), err error) {
 	old := s.findDevice(account, func(other binding) bool {
+		if b.asserted || other.asserted {
+			return b.asserted == other.asserted && identityKey(b.identity) == identityKey(other.identity)
+		}
 		// Two phones behind different NATs can have the same Contact, so it alone does not tell.
-		sameHost := other.source.Remote.Addr() == b.source.Remote.Addr()
-		return other.source == b.source || other.contact.Addr() == b.contact.Addr() && (sameHost || other.callID == b.callID)
+		sameContact := other.contact.Addr() == b.contact.Addr() && (other.sameHost(b.source, b.origin) || other.callID == b.callID)
+		return sameContact || (other.source == b.source && other.origin == b.origin)
 	})
 	lasts := time.Until(b.until) > 0
 	var groups []string
@@ -90,7 +98,7 @@ func (s *Server) bind(account *Account, b binding) (ready func(), err error) {
 func (d *device) refresh(b binding) bool {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.binding.callID != b.callID || !d.expiry.Reset(time.Until(b.until)) {
+	if d.binding.callID != b.callID || d.binding.identity.User != b.identity.User || !d.expiry.Reset(time.Until(b.until)) {
 		return false
 	}
 	b.equipment = d.binding.equipment // as the core knows it
@@ -108,7 +116,8 @@ func (s *Server) signIn(account *Account, b binding) (*device, error) {
 		s.mu.Unlock()
 		return nil, mcptt.ErrNotSignedIn
 	}
-	s.devices[d.id], s.byUser[d.name] = d, append(s.byUser[d.name], d)
+	s.devices[d.id] = d
+	s.list(d)
 	d.expiry = time.AfterFunc(time.Until(b.until), func() { s.stack.Go(func() { d.signOut("registration expired") }) })
 	s.mu.Unlock()
 	if err := s.config.Submit(mcptt.SignIn{Endpoint: d.id, User: account.User.ID, Device: b.id, Address: b.source.Remote.Addr()}); err != nil {

@@ -3,7 +3,6 @@ package server
 
 import (
 	"context"
-	"crypto/rand"
 	"net"
 	"net/netip"
 	"sync"
@@ -96,7 +95,7 @@ func Listen(config Config) (*Server, error) {
 		return nil, err
 	}
 	s := &Server{
-		config: config, service: service, stack: stack, gate: gate{nonceKey: rand.Text()},
+		config: config, service: service, stack: stack, gate: newGate(),
 		retryWait: defaultRetryWait, proofWait: defaultProofWait, progressEvery: defaultProgressEvery,
 		held:     heldAlerts{timers: map[string]*time.Timer{}},
 		ports:    &udpport.Pool{Address: config.Listen.Addr(), First: config.FirstMediaPort, Last: config.LastMediaPort},
