@@ -32,9 +32,11 @@ func (p *planner) readTalkgroup(t table, row sheet.Row) {
 	}
 	number := strconv.FormatUint(uint64(talkgroup), 10)
 	spelling, was := p.mapping(link, talkgroup)
-	fromAlias := strings.Trim(unfitForNames.ReplaceAllString(strings.ToLower(t.cell(row, "alias").Value), "-"), "-")
-	name := cmp.Or(p.group(nameCell.Value), was, p.group(fromAlias[:min(len(fromAlias), 64)]), "tg"+number)
 	place := link.Name + "/" + number
+	name := cmp.Or(p.group(nameCell.Value), was, p.mapped[place].Value)
+	if name == "" {
+		name = p.groupByAlias(t, row, number)
+	}
 	if first, given := p.mapped[place]; given && first.Value != name {
 		p.fault(idCell, fmt.Sprintf("row %d gives the same talkgroup to %s; keep one", first.Row, first.Value))
 		return
@@ -43,6 +45,32 @@ func (p *planner) readTalkgroup(t table, row sheet.Row) {
 	if p.readGroup(t, row, name); was != name {
 		p.change(link, idCell).setEntry("talkgroups", cmp.Or(spelling, number), idCell, name)
 	}
+}
+
+// groupByAlias is for a talkgroup whose row names no group. Sharing a group lets radios hear each other, so it takes one
+// that exists only if that has the very alias, or name, and no other agency.
+func (p *planner) groupByAlias(t table, row sheet.Row, number string) string {
+	alias, agency := strings.ToLower(t.cell(row, "alias").Value), t.cell(row, "agency").Value
+	if known := cmp.Or(p.groups[alias], p.groups["alias:"+alias]); alias != "" && known != "" {
+		key := site.Key{Kind: site.Groups, Name: known}
+		group := p.objects[key]
+		if group == nil {
+			group = p.changes[key].Patch
+		}
+		if owner := site.Text(group, "agency"); agency == "" || owner == "" || owner == agency {
+			p.Notes = append(p.Notes, fmt.Sprintf("row %d: talkgroup %s joins the group %s by its alias; to keep them apart, add a Group column", row.Number, number, known))
+			return known
+		}
+	}
+	stem := strings.Trim(unfitForNames.ReplaceAllString(alias, "-"), "-")
+	if strings.Trim(stem, "0123456789-") == "" { // as in another script
+		stem = "tg" + number
+	}
+	name := stem[:min(len(stem), 64)]
+	for n := 2; p.groups[name] != ""; n++ {
+		name = fmt.Sprint(stem[:min(len(stem), 56)], "-", n)
+	}
+	return name
 }
 
 func (p *planner) linkOf(cell Cell) (site.Key, bool) {
