@@ -96,7 +96,7 @@ func (c *Core) raiseAlert(from actor, withCall bool) {
 		a = c.newSignal(from)
 		g.alerts = append(g.alerts, a)
 	}
-	a.withCall, a.open = withCall, false
+	a.withCall, a.open, a.shown = withCall, false, shownPosition{}
 	c.announceAlert(g, a, from.endpoint)
 	receipt := c.alertNotice(g, a)
 	receipt.Receipt = true
@@ -106,7 +106,7 @@ func (c *Core) raiseAlert(from actor, withCall bool) {
 
 func (c *Core) announceAlert(g *group, a *signal, sender *endpoint) {
 	notice := c.alertNotice(g, a)
-	a.located = notice.From.Location != nil
+	a.shown.at = notice.From.Location
 	c.spreadAlert(g, a, notice, sender)
 }
 

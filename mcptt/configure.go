@@ -20,6 +20,7 @@ func (c *Core) configure(d Directory) {
 	c.configureUsers(d.Users)
 	c.configureGroups(d.Groups)
 	for _, g := range c.regroups {
+		c.dropClosed(g.regroup)
 		g.Group = c.regroupSettings(g.regroup)
 	}
 	c.relate()

@@ -40,12 +40,18 @@ func (d *device) refusal() error {
 func (d *device) stored() bool { return d.state != Enabled || len(d.inEmergency) > 0 }
 
 // owners are those whose agencies have a say over it.
-func (d *device) owners() []*User {
+func (c *Core) owners(d *device) []*User {
 	owners := slices.Clone(d.users)
-	for _, e := range d.endpoints {
-		if !slices.ContainsFunc(owners, func(u *User) bool { return u.ID == e.user.ID }) {
-			owners = append(owners, &e.user.User)
+	add := func(id string) {
+		if !slices.ContainsFunc(owners, func(u *User) bool { return u.ID == id }) {
+			owners = append(owners, c.anyone(id))
 		}
+	}
+	for _, e := range d.endpoints {
+		add(e.user.ID)
+	}
+	for _, id := range d.inEmergency {
+		add(id)
 	}
 	return owners
 }
@@ -106,7 +112,7 @@ func (c *Core) mayDisable(by *User, id string) ([]*User, error) {
 	}
 	var owners []*User
 	if d := c.devices[id]; d != nil {
-		owners = d.owners()
+		owners = c.owners(d)
 	}
 	if userID, isRadio := strings.CutPrefix(id, radioPrefix); isRadio && owners == nil && c.hasRadio(userID) {
 		owners = []*User{c.anyone(userID)}

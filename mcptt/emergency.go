@@ -64,7 +64,9 @@ func (c *Core) raise(a actor, level Class, withAlert, announce bool) {
 			c.bringInMembers(k)
 		}
 	}
-	c.armTimeout(g, level)
+	if c.armTimeout(g, level); !g.private() {
+		c.unsaved = true // or a restart would count the timeout from the first request
+	}
 	if peril := signalOf(g.peril.initiators, a.user.ID); peril != nil && level == ClassEmergency {
 		c.withdrawSignals(g, ClassPeril, a.user, peril)
 	}
@@ -90,8 +92,8 @@ func (e CancelEmergency) apply(c *Core) error {
 	}
 	level, named := levelFor(e.Peril), a.group
 	own := c.ownSignals(a, func(g *group) []*signal { return g.urgency(level).initiators })
-	overrules := named != nil && a.user.Rights.CancelOthers && !e.OwnOnly && c.answersTo(named, a.user)
-	inEmergency := !e.Peril && c.setDeviceEmergency(a.endpoint, a.user.ID, false)
+	overrules := named != nil && a.user.Rights.CancelOthers && !e.OwnOnly && c.answersTo(named, a.user) && !c.meansOwn(a, level, own)
+	inEmergency := !e.Peril && !overrules && c.setDeviceEmergency(a.endpoint, a.user.ID, false)
 	switch {
 	case len(own) > 0 || overrules || e.Group == "":
 	case inEmergency:
@@ -116,6 +118,16 @@ func (e CancelEmergency) apply(c *Core) error {
 		c.withdrawSignals(o.group, level, a.user, o.signal)
 	}
 	return nil
+}
+
+// meansOwn is whether a device's cancellation is about its own user. A device has one button for both, and a supervisor
+// who clears their own false alarm must not clear a colleague's emergency with it.
+func (c *Core) meansOwn(a actor, level Class, own []groupSignal) bool {
+	if a.endpoint.device == nil {
+		return false
+	}
+	elsewhere := slices.ContainsFunc(c.signalled, func(g *group) bool { return signalOf(g.emergency.initiators, a.user.ID) != nil })
+	return len(own) > 0 || (level == ClassEmergency && a.endpoint.inEmergency() && !elsewhere)
 }
 
 type groupSignal struct {

@@ -105,6 +105,64 @@ func TestEmergencyTimesOutOnlyWhereConfigured(t *testing.T) {
 	s.told("ben", "cancelled")
 }
 
+func TestRestartKeepsTheRenewalOfATimeout(t *testing.T) {
+	s := newScene(t, func(g *Group) { g.EmergencyTimeout = time.Hour }, "ann")
+	s.must(raise("ann"))
+	s.pass(59 * time.Minute)
+	s.must(raise("ann"))
+	s.restart("ben")
+	s.pass(time.Hour - 1)
+	s.told("ben", "affiliated fire", "emergency ann")
+	s.pass(1)
+	s.told("ben", "cancelled")
+}
+
+func TestSupervisorsOwnCancellationSparesAColleaguesEmergency(t *testing.T) {
+	for _, falseAlarm := range []Event{raise("chief"), RaiseAlert{Endpoint: "chief", Group: fire}} {
+		s := newScene(t, nil, "ann", "chief")
+		s.must(raise("ann"))
+		s.must(falseAlarm)
+		s.forget()
+		s.must(cancel("chief"))
+		s.names(last[Emergency](s, "chief").Initiators, "ann")
+		equal(s, last[Emergency](s, "chief").Active, true)
+		equal(s, last[Profile](s, "chief").Emergency, false)
+		s.must(cancel("chief"))
+		equal(s, last[Emergency](s, "ann").Active, false)
+	}
+}
+
+func TestSupervisorStaysInEmergencyWhileCancellingAnotherGroups(t *testing.T) {
+	s := stage(t, func(d *plan) { d.user("chief", police) }, "cop", "chief")
+	s.must(RaiseEmergency{Endpoint: "cop", Group: police})
+	s.must(raise("chief"))
+	s.must(CancelEmergency{Endpoint: "chief", Group: police})
+	equal(s, last[Emergency](s, "cop").Active, false)
+	equal(s, last[Profile](s, "chief").Emergency, true)
+}
+
+func TestDeviceInEmergencyIsListedWhileSignedOut(t *testing.T) {
+	s := stage(t, withDesk, "ann")
+	s.must(raise("ann"))
+	s.restart()
+	devices := s.core.Devices("desk")
+	equal(s, len(devices) == 1 && devices[0].Emergency && !devices[0].Online, true)
+	s.must(Disable{Endpoint: Operator("desk"), Device: "ann", State: Stunned})
+}
+
+func TestRadiosFirstPositionCorrectsTheOldOneThatItsEmergencyShowed(t *testing.T) {
+	s := newScene(t, nil, "ben", "radio")
+	join := s.radioKeys("unit", true)
+	s.must(Locate{Endpoint: "radio", As: join.As, Location: faraway})
+	s.must(join)
+	s.must(Locate{Endpoint: "radio", As: join.As, Location: here})
+	equal(s, *last[Alert](s, "ben").From.Location, here)
+	equal(s, *last[Floor](s, "ben").Talker.Location, here)
+	s.forget()
+	s.must(Locate{Endpoint: "radio", As: join.As, Location: nearby})
+	s.told("ben")
+}
+
 func TestDeviceThatMissesTheInvitationIsStillTold(t *testing.T) {
 	s := newScene(t, nil, "ben", "cat", "radio")
 	s.deaf["ben"], s.deaf["cat"] = true, true

@@ -29,7 +29,7 @@ type claim struct {
 
 	spurt   uint64
 	revoked FloorCause
-	located bool // listeners have been told where the talker is
+	shown   shownPosition
 	// While asking, the talker has not been granted yet: decider, a trunk, has still to consent.
 	asking  bool
 	decider *leg
@@ -150,7 +150,7 @@ func (c *Core) tellGranted(t *claim) {
 
 func (c *Core) announceTalker(k *call) {
 	k.sequence++
-	k.talker.located = c.sightings.location(k.talker.user.ID) != nil
+	k.talker.shown.at = c.sightings.location(k.talker.user.ID)
 	for _, l := range k.legs {
 		c.tellFloorState(l)
 	}

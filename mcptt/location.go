@@ -132,6 +132,7 @@ func (e Locate) apply(c *Core) error {
 	}
 	for _, g := range c.regroups {
 		c.centreIfWaiting(g, u)
+		c.widenRound(g, u)
 	}
 	c.sight(u, channel)
 	c.refreshUser(u.ID)
@@ -142,12 +143,29 @@ func (e Locate) apply(c *Core) error {
 	return nil
 }
 
-// passOnPosition tells at once those who were told of this talker or alert without one: a radio's GPS word comes after
-// its speech has begun.
+// samePlace is how far, in metres, a position may be from the one shown without everyone being told again.
+const samePlace = 100
+
+// shownPosition is where others have been told that a talker, or the sender of an alert, is.
+type shownPosition struct {
+	at      *Location
+	checked bool
+}
+
+// correctedBy holds for a first position, and for a radio's first report if that is from elsewhere: what was shown is
+// where it last talked, perhaps hours ago. Later reports do not count, or a moving radio would keep sounding its alert.
+func (p *shownPosition) correctedBy(from *endpoint, where *Location) bool {
+	first, place := !p.checked, Shape{Centre: p.at, Radius: samePlace}
+	p.checked = true
+	return p.at == nil || (first && from.isTrunk() && !place.contains(where))
+}
+
+// passOnPosition tells at once those who were told of this talker or alert without one, or with an old one: a radio's
+// GPS word comes after its speech has begun.
 func (c *Core) passOnPosition(from *endpoint, s *sighting) {
 	id := s.user.ID
 	for _, g := range c.signalled {
-		if a := signalOf(g.alerts, id); a != nil && !a.located {
+		if a := signalOf(g.alerts, id); a != nil && a.shown.correctedBy(from, s.location) {
 			sender := from
 			if from.isTrunk() {
 				sender = c.channel(a.via)
@@ -157,7 +175,7 @@ func (c *Core) passOnPosition(from *endpoint, s *sighting) {
 		}
 	}
 	for _, k := range c.calls {
-		if k.talking() && k.talker.user.ID == id && !k.talker.located {
+		if k.talking() && k.talker.user.ID == id && k.talker.shown.correctedBy(from, s.location) {
 			c.publishRoute(k)
 			c.announceTalker(k)
 		}

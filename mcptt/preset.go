@@ -82,3 +82,32 @@ func (c *Core) centreIfWaiting(g *group, u *User) {
 		c.refreshRegroup(g)
 	}
 }
+
+// reachOf is the radius of the preset that a group was made from, or 0.
+func (c *Core) reachOf(g *group) float64 {
+	if g.regroup == nil {
+		return 0
+	}
+	if p := c.preset(g.regroup.preset); p != nil {
+		return p.Radius
+	}
+	return 0
+}
+
+// nearSignal is whether a place is within a preset's radius of anyone who has an emergency, a peril or an alert on its
+// group. The first circle is not enough: it may be from an earlier incident, or round a position that was out of date.
+func (c *Core) nearSignal(g *group, where *Location) bool {
+	radius := c.reachOf(g)
+	return radius > 0 && g.holds(func(s *signal) bool {
+		circle := Shape{Centre: c.sightings.location(s.user.ID), Radius: radius}
+		return circle.contains(where)
+	})
+}
+
+// widenRound takes into a preset's group those who are near a user, if the user has something standing on it.
+func (c *Core) widenRound(g *group, u *User) {
+	if c.reachOf(g) > 0 && g.holds(func(s *signal) bool { return s.user.ID == u.ID }) {
+		c.enrolQuietly(g)
+		c.refreshRegroup(g)
+	}
+}

@@ -131,7 +131,7 @@ func (c *Core) Devices(viewer string) (views []DeviceView) {
 		return known && (v.Sees(userScope(u)) || (v.User.Rights.ControlRadios && c.commands(&v.User, u)))
 	}
 	for _, d := range c.devices {
-		if slices.ContainsFunc(d.owners(), sees) {
+		if slices.ContainsFunc(c.owners(d), sees) {
 			views = append(views, c.viewDevice(d))
 		}
 	}
@@ -146,7 +146,7 @@ func (c *Core) Devices(viewer string) (views []DeviceView) {
 
 func (c *Core) viewDevice(d *device) DeviceView {
 	view := DeviceView{ID: d.id, State: d.state, Online: len(d.endpoints) > 0, Emergency: len(d.inEmergency) > 0}
-	for _, u := range d.owners() {
+	for _, u := range c.owners(d) {
 		view.Users = append(view.Users, c.party(u, nil))
 	}
 	if userID, isRadio := strings.CutPrefix(d.id, radioPrefix); isRadio {

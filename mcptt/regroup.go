@@ -99,6 +99,14 @@ func (c *Core) checkPatch(r Regroup) error {
 	return nil
 }
 
+// dropClosed takes out of a patch the groups that have been closed since it was made, or outsiders would hear them.
+func (c *Core) dropClosed(r *regroup) {
+	closed := func(id string) bool { return c.groups[id] != nil && c.groups[id].Closed }
+	if slices.ContainsFunc(r.Groups, closed) {
+		r.Groups, c.unsaved = slices.DeleteFunc(slices.Clone(r.Groups), closed), true
+	}
+}
+
 func (c *Core) regroupSettings(r *regroup) Group {
 	template := c.open(r.Template)
 	if template == nil {

@@ -47,6 +47,8 @@ func (c *Core) qualifies(g *group, u *User) bool {
 		return true
 	case !c.agencies.covers(r.agency, u.Agency) || (len(r.Types) > 0 && !typed) || c.sightings.unverified(u.ID):
 		return false
+	case c.nearSignal(g, where):
+		return true
 	case r.Area == nil:
 		return len(r.Types) > 0 && r.radius == 0
 	}

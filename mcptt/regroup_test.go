@@ -174,6 +174,64 @@ func TestRailwayEmergencyFormsAGroupRoundTheCaller(t *testing.T) {
 	s.refused(RemoveRegroup{"desk", "rail-1@line"}, ErrEmergencyStands)
 }
 
+func TestRailwayEmergencyFollowsAPositionThatWasOutOfDate(t *testing.T) {
+	s := railway(t)
+	s.at(faraway, "ben")
+	driver := &User{ID: "unit", Groups: []string{fire}, EmergencyGroup: "rail@line"}
+	s.must(Locate{Endpoint: "radio", As: driver, Location: here})
+	s.must(keys("radio", fire, driver, true))
+	s.heard("rail-1@line", "unit", "desk")
+	s.must(Locate{Endpoint: "radio", As: driver, Location: faraway})
+	s.heard("rail-1@line", "unit", "ben", "desk")
+	s.at(faraway, "cat")
+	s.heard("rail-1@line", "unit", "ben", "cat", "desk")
+}
+
+func TestRailwayEmergencyAtTheEdgeOfAnEarlierCircleReachesItsOwnRadius(t *testing.T) {
+	north := func(metres float64) Location { return Location{here.Latitude + metres/111_200, here.Longitude} }
+	for _, cancelled := range []bool{false, true} {
+		s := railway(t)
+		s.at(here, "ben")
+		s.at(north(900), "ann")
+		s.at(north(1100), "cop")
+		s.at(north(2000), "cat")
+		s.must(RaiseAlert{Endpoint: "ben", Group: "rail@line"})
+		if cancelled {
+			s.must(CancelAlert{Endpoint: "ben"})
+		}
+		s.must(s.call("ann", fire, inEmergency))
+		s.heard("rail-1@line", "ann", "ben", "cop", "desk")
+		equal(s, last[Invite](s, "cop").Call.EmergencyBy.ID, "ann")
+	}
+}
+
+func TestGroupThatIsClosedLeavesItsPatch(t *testing.T) {
+	for _, whileStopped := range []bool{false, true} {
+		s := stage(t, withDesk, "ann", "ben", "cop", "desk")
+		s.trunk("radio", 0, fire, police)
+		s.must(CreateRegroup{"desk", patch})
+		s.must(s.call("ann", fire, inEmergency))
+		if whileStopped {
+			s.plan.group(fire).Closed = true
+			s.restart("ann", "ben", "cop", "desk")
+			s.trunk("radio", 0, fire, police)
+		} else {
+			s.reconfigure(func(d *plan) { d.group(fire).Closed = true })
+		}
+		s.heard("patch", "")
+		s.must(s.call("ann", fire))
+		s.heard(fire, "ann", "ben", "radio/fire")
+		equal(s, len(s.view("ann", fire).Emergencies), 1)
+		equal(s, len(s.view("cop", "patch").Emergencies), 0)
+		s.must(s.call("cop", "patch"))
+		s.heard("patch", "cop", "desk", "radio/police")
+
+		s.reconfigure(func(d *plan) { d.group(police).Closed = true })
+		s.affiliated("cop", police)
+		s.must(RemoveRegroup{"desk", "patch"})
+	}
+}
+
 func TestRailwayCircleIsDrawnWhenARadiosPositionComes(t *testing.T) {
 	s := railway(t)
 	s.at(nearby, "cop")

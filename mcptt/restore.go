@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"time"
 )
 
 // This file turns what must outlast a restart into a [State], and back.
@@ -40,12 +41,13 @@ func (g *group) signals(kind string) *[]*signal {
 
 func (c *Core) state() (state State) {
 	for _, g := range c.signalled {
+		renewed := map[string]time.Time{kindEmergency: g.emergency.renewed, kindPeril: g.peril.renewed}
 		for _, kind := range []string{kindEmergency, kindPeril, kindAlert} {
 			for _, s := range *g.signals(kind) {
 				if !g.private() {
 					state.Signals = append(state.Signals, SavedSignal{
 						Kind: kind, Group: g.ID, User: savedUser(s.user, s.via), Zone: s.zoneName(), Since: s.since, Location: c.sightings.location(s.user.ID),
-						Asked: s.asked, WithCall: s.withCall, Open: s.open, Unverified: s.unverified,
+						Asked: s.asked, WithCall: s.withCall, Open: s.open, Unverified: s.unverified, Renewed: renewed[kind],
 					})
 				}
 			}
@@ -122,6 +124,7 @@ func (c *Core) restoreRegroup(saved SavedRegroup) {
 	for _, member := range saved.Joined {
 		r.enlist(&recruit{c.restoredUser(member), member.channel()})
 	}
+	c.dropClosed(r)
 	for _, id := range r.Groups {
 		c.lingering(id, r.agency)
 	}
@@ -132,7 +135,7 @@ func (c *Core) restoreSignal(saved SavedSignal) {
 	g := c.lingering(saved.Group, saved.User.Agency)
 	s := &signal{
 		user: c.restoredUser(saved.User), since: saved.Since, asked: saved.Asked, via: saved.User.channel(),
-		withCall: saved.WithCall, open: saved.Open, unverified: saved.Unverified, located: saved.Location != nil,
+		withCall: saved.WithCall, open: saved.Open, unverified: saved.Unverified,
 	}
 	if saved.Location != nil {
 		sighted := c.sightings.of(s.user)
@@ -148,9 +151,9 @@ func (c *Core) restoreSignal(saved SavedSignal) {
 	*signals, c.signalled = append(*signals, s), with(c.signalled, g)
 	switch saved.Kind {
 	case kindEmergency:
-		g.emergency.renewed = s.since
+		g.emergency.renewed = cmp.Or(saved.Renewed, s.since)
 	case kindPeril:
-		g.peril.renewed = s.since
+		g.peril.renewed = cmp.Or(saved.Renewed, s.since)
 	default:
 		c.announceAlert(g, s, nil)
 	}

@@ -18,7 +18,7 @@ type signal struct {
 	withCall   bool // see [Alert.WithCall]
 	unverified bool
 	open       bool // its user could not have raised it but for the open alert group
-	located    bool // members have been told where its user is
+	shown      shownPosition
 }
 
 // urgency is a group's in-progress emergency, or its imminent peril.
@@ -109,6 +109,7 @@ func (c *Core) signalChanged(g *group, s *signal) {
 		return
 	}
 	c.unsaved = true
+	c.widenRound(g, s.user)
 	c.refreshUser(s.user.ID)
 	if channel := c.channel(s.via); channel != nil {
 		c.refresh(channel)

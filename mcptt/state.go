@@ -18,6 +18,8 @@ type SavedSignal struct {
 	Zone     string    `json:"zone,omitempty"`
 	Since    time.Time `json:"since"`
 	Location *Location `json:"location,omitempty"`
+	// Renewed is when the timeout of the group's emergency or peril last started again.
+	Renewed time.Time `json:"renewed,omitzero"`
 	// Asked is the group that the user named.
 	Asked      string `json:"asked,omitempty"`
 	WithCall   bool   `json:"with_call,omitempty"`
