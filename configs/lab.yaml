@@ -39,7 +39,7 @@ users:
     password: test
     alias: Administrator
     max_priority: 255
-    rights: [emergency, alert, peril, private, broadcast, cancel, control, observe, regroup, discreet, ambient, order, zones, admin]
+    rights: [emergency, alert, peril, private, broadcast, cancel, control, observe, regroup, discreet, ambient, order, recordings, zones, admin]
 
 radios:
   - {system: p25, ids: 1234567, alias: Engine 5, agency: County Fire}
