@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"fmt"
 	"net/url"
 	"slices"
 	"strings"
@@ -50,7 +51,7 @@ func TestEveryRouteChecksCredentialRightAndAgency(t *testing.T) {
 	}
 	bodies["POST /acknowledgements"] = r.acknowledging("/emergencies")
 	before := r.settings()
-	for _, op := range r.operations() {
+	for i, op := range r.operations() {
 		route, body := ofFire(op.route, device), "{}"
 		if bodies[op.route] != "" {
 			body = bodies[op.route]
@@ -59,7 +60,8 @@ func TestEveryRouteChecksCredentialRightAndAgency(t *testing.T) {
 			route += "?user=alice"
 		}
 		r.want(401, "", route, body)
-		if status, _ := r.try("", route, body, "Authorization", "Basic cm9vdDp3cm9uZw=="); status != 401 {
+		// Each guess is from another address, so that it is looked at.
+		if status, _ := r.try("", route, body, "Authorization", "Basic cm9vdDp3cm9uZw==", "X-Forwarded-For", fmt.Sprintf("127.1.%d.%d", i/256, i%256)); status != 401 {
 			t.Errorf("%s with a wrong password gave %d", route, status)
 		}
 		if status, _ := r.try("root", route, body, "Sec-Fetch-Site", "cross-site"); status != 403 {

@@ -23,8 +23,11 @@ import (
 	"crosspatch/gateway/internal/media"
 	"crosspatch/gateway/internal/monitor"
 	"crosspatch/gateway/internal/recorder"
+	"crosspatch/gateway/internal/signin"
 	"crosspatch/gateway/internal/site"
 	"crosspatch/gateway/internal/store"
+	"crosspatch/gateway/internal/throttle"
+	"crosspatch/gateway/internal/xcap"
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/server"
 )
@@ -53,6 +56,9 @@ type Gateway struct {
 	bridge        *bridge.Bridge
 	recorder      *recorder.Recorder  // nil when nothing can be recorded
 	certificate   *certificate.Keeper // nil without TLS
+	backoff       *throttle.Backoff
+	signIn        *signin.Service
+	documents     *xcap.Server
 	desks         *desk.Desks
 	sip           *server.Server
 	web           *web
@@ -73,6 +79,7 @@ func Start(s *Site, options Options) (*Gateway, error) {
 		options.Log = zap.NewNop()
 	}
 	g := &Gateway{path: s.path, dataDir: options.DataDir, monitor: monitor.New(options.Log), feed: feed.New(), talking: map[string]talkers{}}
+	g.backoff = throttle.NewBackoff()
 	g.monitor.Tell = func(change any) { g.feed.Publish(change, nil) }
 	if err := g.openStore(s.file, options.DataDir); err != nil {
 		return nil, err
@@ -108,7 +115,7 @@ func Start(s *Site, options Options) (*Gateway, error) {
 	for _, warning := range slices.Compact(slices.Concat(s.site.Warnings, (&Site{site: merged.Site}).Warnings())) {
 		options.Log.Warn(warning)
 	}
-	options.Log.Info("serving", zap.Stringer("sip", g.SIPAddress()), zap.Stringer("http", g.HTTPAddress()),
+	options.Log.Info("serving", zap.Stringer("sip", g.SIPAddress()), zap.Stringer("http", g.HTTPAddress()), zap.String("console", g.web.url),
 		zap.Int("users", len(merged.Directory.Users)), zap.Int("groups", len(merged.Directory.Groups)), zap.Int("links", len(merged.Links)))
 	return g, nil
 }
@@ -133,12 +140,17 @@ func (g *Gateway) open(s *site.Site) (err error) {
 	if err := g.openCertificate(s); err != nil {
 		return err
 	}
-	if err := g.openSIP(s, server.Access{}); err != nil {
-		return err
-	}
-	if g.web, err = listenWeb(g, s.HTTP.Address); err != nil {
+	if g.web, err = g.listenWeb(s.Web); err != nil {
 		return cannotListen("HTTP", s.HTTP, err)
 	}
+	access, err := g.openAccess(s, g.web.url)
+	if err != nil {
+		return err
+	}
+	if err := g.openSIP(s, access); err != nil {
+		return err
+	}
+	g.web.server.Handler = g.routes()
 	for _, link := range s.Links {
 		if err := g.bridge.Open(link.Settings); err != nil {
 			return link.Problem(cannotOpen(link.Name, err))

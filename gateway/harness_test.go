@@ -23,7 +23,7 @@ const everyRight = "[emergency, alert, peril, private, broadcast, cancel, contro
 // county has the closed group covert, which only agent and root2 are in.
 const county = `domain: example.org
 sip: {listen: "127.0.0.1:0"}
-http: {listen: "127.0.0.1:0"}
+http: {listen: "127.0.0.1:0", proxies: [127.0.0.1]}
 agencies:
   - {name: Fire}
   - {name: North, parent: Fire}

@@ -1,42 +1,98 @@
 package gateway
 
 import (
+	"cmp"
 	"context"
+	"crypto/tls"
 	"encoding/json"
 	"net"
 	"net/http"
 	"net/netip"
+	"net/url"
+	"os"
+	"strconv"
 	"sync"
 	"time"
+
+	"go.uber.org/zap"
 
 	"crosspatch/gateway/internal/api"
 	"crosspatch/gateway/internal/console"
 	"crosspatch/gateway/internal/monitor"
+	"crosspatch/gateway/internal/signin"
+	"crosspatch/gateway/internal/site"
 )
 
-// web serves the health checks, the metrics, the API and the console.
+// web serves the health checks, the metrics, the API, the console, sign-in and XCAP.
 type web struct {
-	listener *net.TCPListener
-	server   *http.Server
-	running  sync.WaitGroup
+	listener net.Listener
+	// url is the address that clients use, with no slash at its end.
+	url     string
+	server  *http.Server
+	running sync.WaitGroup
 }
 
-func listenWeb(g *Gateway, address netip.AddrPort) (*web, error) {
-	listener, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(address))
+func (g *Gateway) listenWeb(settings site.Web) (*web, error) {
+	listener, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(settings.HTTP.Address))
 	if err != nil {
 		return nil, err
 	}
-	mux := http.NewServeMux()
-	mux.HandleFunc("GET /healthz", g.serveHealth)
-	mux.HandleFunc("GET /readyz", g.serveReadiness)
-	mux.Handle("GET /metrics", g.monitor.Metrics())
-	mux.Handle(api.Prefix+"/", api.New(api.Config{
-		Engine: g.engine, Directory: g.directory, Store: g.store, Recorder: g.recorder, Feed: g.feed, Monitor: g.monitor,
+	faults, _ := zap.NewStdLogAt(g.monitor.Log, zap.DebugLevel) // strangers' failed handshakes; the level is a known one
+	w := &web{listener: g.limitConnections(listener, settings.HTTPS), url: settings.URL, server: &http.Server{
+		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, WriteTimeout: 2 * time.Minute, IdleTimeout: 2 * time.Minute,
+		MaxHeaderBytes: mostHeaderBytes, ErrorLog: faults,
+	}}
+	scheme := "http://"
+	if settings.HTTPS {
+		scheme, w.listener = "https://", tls.NewListener(w.listener, g.certificate.Config())
+	}
+	w.url = cmp.Or(w.url, scheme+w.reachedAt(w.address()))
+	return w, nil
+}
+
+// reachedAt names a listener as clients know it. One on every address goes by the web server's name, or the machine's.
+func (w *web) reachedAt(listener netip.AddrPort) string {
+	if !listener.Addr().IsUnspecified() {
+		return listener.String()
+	}
+	host, _ := os.Hostname() // Linux always has one
+	if address, err := url.Parse(w.url); err == nil && address.Host != "" {
+		host = address.Hostname()
+	}
+	return net.JoinHostPort(host, strconv.Itoa(int(listener.Port())))
+}
+
+func (g *Gateway) routes() http.Handler {
+	routes := api.New(api.Config{
+		SignIn: g.signIn, Engine: g.engine, Directory: g.directory, Store: g.store, Recorder: g.recorder, Feed: g.feed, Monitor: g.monitor,
 		Desks: g.desks, Links: g.bridge.Links, Inspect: g.bridge.Inspect, Mute: g.mute, Reload: g.reload,
-	}))
-	mux.Handle("/", console.New(func() string { return g.directory.Current().Console.TileOrigin }))
-	server := &http.Server{Handler: mux, ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, WriteTimeout: 2 * time.Minute, IdleTimeout: 2 * time.Minute}
-	return &web{listener: listener, server: server}, nil
+	})
+	open := http.NewServeMux()
+	open.HandleFunc("GET /metrics", g.serveMetrics())
+	g.signIn.Mount(open, routes)
+	g.documents.Mount(open)
+	open.Handle("/", console.New(func() string { return g.directory.Current().Console.TileOrigin }))
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /healthz", g.serveHealth) // no flood may make a watchdog restart the gateway
+	mux.HandleFunc("GET /readyz", g.serveReadiness)
+	mux.Handle(api.Prefix+"/", routes)
+	mux.Handle("/", g.limitOpenRoutes(open))
+	return g.behindProxies(mux)
+}
+
+func (g *Gateway) watches(r *http.Request) bool {
+	return within(g.directory.Current().MetricsFrom, signin.From(r))
+}
+
+func (g *Gateway) serveMetrics() http.HandlerFunc {
+	metrics := g.monitor.Metrics()
+	return func(w http.ResponseWriter, r *http.Request) {
+		if !g.watches(r) {
+			http.Error(w, "this address is not in http.metrics_from", http.StatusForbidden)
+			return
+		}
+		metrics.ServeHTTP(w, r)
+	}
 }
 
 func (w *web) serve() {
@@ -76,11 +132,16 @@ func (g *Gateway) serveHealth(w http.ResponseWriter, r *http.Request) {
 	reply(w, http.StatusOK, status{Status: "ok"})
 }
 
-// serveReadiness passes with links down, since everyone else is still served. It lists them as alarms.
-func (g *Gateway) serveReadiness(w http.ResponseWriter, _ *http.Request) {
+// serveReadiness passes with links down, since everyone else is still served. It lists them as alarms, for those
+// who may read the metrics.
+func (g *Gateway) serveReadiness(w http.ResponseWriter, r *http.Request) {
 	if !g.ready.Load() {
 		reply(w, http.StatusServiceUnavailable, status{Status: "stopping"})
 		return
 	}
-	reply(w, http.StatusOK, status{Status: "ready", Alarms: g.monitor.Alarms()})
+	ready := status{Status: "ready"}
+	if g.watches(r) {
+		ready.Alarms = g.monitor.Alarms()
+	}
+	reply(w, http.StatusOK, ready)
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"os"
 	"os/signal"
 	"runtime/debug"
@@ -17,6 +18,8 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	// A closed log pipe must not kill the gateway while it holds a transmitter keyed.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+	// Libraries log each stranger's mistake there. Our own log says what matters.
+	slog.SetDefault(slog.New(slog.DiscardHandler))
 	err := rootCommand().ExecuteContext(ctx)
 	stop()
 	if err != nil {
@@ -51,7 +54,7 @@ func rootCommand() *cobra.Command {
 	})
 	root.AddCommand(runCommand(), initCommand(), checkCommand(), demoCommand(), clientCommand(), simCommand(), codecCommand())
 	root.AddCommand(qualityCommand(), traceCommand(), unkeyCommand(), adminCommand())
-	root.AddCommand(hwtestCommand())
+	root.AddCommand(hwtestCommand(), passwordCommand())
 	return root
 }
 

@@ -18,7 +18,9 @@ import (
 	"crosspatch/gateway/internal/feed"
 	"crosspatch/gateway/internal/monitor"
 	"crosspatch/gateway/internal/recorder"
+	"crosspatch/gateway/internal/signin"
 	"crosspatch/gateway/internal/store"
+	"crosspatch/gateway/internal/throttle"
 	"crosspatch/lmr"
 )
 
@@ -32,6 +34,7 @@ type Config struct {
 	Store     *store.Store
 	Feed      *feed.Feed
 	Monitor   *monitor.Monitor
+	SignIn    *signin.Service
 	Desks     *desk.Desks
 	// Recorder may be nil.
 	Recorder *recorder.Recorder
@@ -55,20 +58,23 @@ type API struct {
 	// tagKey keeps an ETag from giving away the password that it covers.
 	tagKey           []byte
 	strangers, known allowance
+	requests         *throttle.Rate[string]
 }
 
 // New adds the routes.
 func New(config Config) *API {
 	a := &API{Config: config, mux: http.NewServeMux(), origins: http.NewCrossOriginProtection(), tagKey: []byte(rand.Text())}
 	a.sessions = loadSessions(a.Store)
+	a.requests = throttle.NewRate[string](requestsPerSecond, requestBurst)
 	settings := huma.DefaultConfig("Crosspatch", "1")
 	settings.OpenAPIPath, settings.DocsPath, settings.SchemasPath, settings.CreateHooks = "", "", "", nil
 	settings.RejectUnknownQueryParameters = true
 	settings.Servers = []*huma.Server{{URL: Prefix}}
 	settings.Components.SecuritySchemes = map[string]*huma.SecurityScheme{
 		"basic": {Type: "http", Scheme: "basic"}, "session": {Type: "apiKey", In: "cookie", Name: sessionCookie},
+		"token": {Type: "http", Scheme: "bearer", BearerFormat: "JWT", Description: "An access token with the scope " + signin.API[0]},
 	}
-	settings.Security = []map[string][]string{{"basic": {}}, {"session": {}}}
+	settings.Security = []map[string][]string{{"basic": {}}, {"session": {}}, {"token": {}}}
 	a.huma = humago.NewWithPrefix(a.mux, Prefix, settings)
 	a.addObjects()
 	a.addStatus()

@@ -1,9 +1,8 @@
 package api
 
 import (
+	"cmp"
 	"context"
-	"crypto/sha256"
-	"crypto/subtle"
 	"errors"
 	"fmt"
 	"net/http"
@@ -12,41 +11,25 @@ import (
 	"sync"
 	"time"
 
-	"crosspatch/gateway/internal/directory"
+	"crosspatch/gateway/internal/signin"
 	"crosspatch/gateway/internal/site"
 	"crosspatch/gateway/internal/store"
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/server"
 )
 
-var errWrongCredential = errors.New("wrong user name or password")
-
-// authenticate is the one place that knows how a request proves who sent it.
-func (a *API) authenticate(r *http.Request, s *directory.Snapshot) *server.Account {
-	name, password, basic := r.BasicAuth()
-	if !basic {
-		return a.sessionAccount(r, s)
-	}
-	account, wanted := s.Account(name), ""
-	if account != nil {
-		wanted = account.Password
-	}
-	given, right := sha256.Sum256([]byte(password)), sha256.Sum256([]byte(wanted))
-	if subtle.ConstantTimeCompare(given[:], right[:]) != 1 {
-		return nil
-	}
-	return account
-}
+// A user's requests are limited to these, apart from those that raise an emergency or an alert.
+const requestsPerSecond, requestBurst = 200, 5000
 
 // identify takes the caller's standing and the site at one moment. A request that lasts does so again.
 func (c *caller) identify() error {
-	if c.api.authenticate(c.request, c.api.Directory.Current()) == nil { // a stranger costs the core nothing
+	if c.credential(c.api.Directory.Current()) == nil { // a stranger costs the core nothing
 		return errWrongCredential
 	}
 	known := false
 	err := c.api.Engine.Inspect(func(core *mcptt.Core) {
 		c.site = c.api.Directory.Current()
-		if account := c.api.authenticate(c.request, c.site); account != nil {
+		if account := c.credential(c.site); account != nil {
 			c.name = account.Name
 			c.Viewer, known = core.Viewer(account.User.ID)
 		}
@@ -82,17 +65,45 @@ func (a *API) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	// A browser adds a remembered password to a request that another site's page makes.
 	if from := r.Header.Get("Sec-Fetch-Site"); a.origins.Check(r) != nil || from == "cross-site" || from == "same-site" {
 		fail(c.response, http.StatusForbidden, "a page of another site may not use the API")
-	} else if err := c.identify(); errors.Is(err, errWrongCredential) {
-		if !fromScript(r) {
-			w.Header().Set("WWW-Authenticate", `Basic realm="crosspatch", charset="UTF-8"`)
-		}
-		fail(c.response, http.StatusUnauthorized, err.Error())
-	} else if err != nil {
-		fail(c.response, http.StatusServiceUnavailable, err.Error())
-	} else {
+	} else if c.admit() {
 		a.mux.ServeHTTP(c.response, c.request)
 	}
 	c.auditRefusal()
+}
+
+// admit answers a request that is to go no further.
+func (c *caller) admit() bool {
+	var err error
+	var account *server.Account
+	if c.credential, err = c.api.authenticate(c.request); err == nil {
+		account = c.credential(c.api.Directory.Current())
+	}
+	if account == nil {
+		c.turnAway(cmp.Or(err, errWrongCredential))
+		return false
+	}
+	c.api.SignIn.Backoff.Vouch(signin.From(c.request))
+	path := strings.TrimPrefix(c.request.URL.Path, Prefix)
+	urgent := c.request.Method == http.MethodPost && (path == "/emergencies" || path == "/alerts")
+	if !urgent && !c.api.requests.Allow(account.Name) {
+		c.api.Monitor.DropPacket("http", "too_many_requests")
+		c.response.Header().Set("Retry-After", "1")
+		fail(c.response, http.StatusTooManyRequests, fmt.Sprintf("%s has made over %d requests a second", account.Name, requestsPerSecond))
+		return false
+	}
+	if err = c.identify(); errors.Is(err, errWrongCredential) {
+		c.turnAway(err)
+	} else if err != nil {
+		fail(c.response, http.StatusServiceUnavailable, err.Error())
+	}
+	return err == nil
+}
+
+// NoteWrongPassword audits a failed sign-in that did not come through the API.
+func (a *API) NoteWrongPassword(name string, r *http.Request, status int) {
+	r = r.Clone(r.Context())
+	r.SetBasicAuth(name, "")
+	(&caller{api: a, request: r, response: &statusWriter{status: status}}).auditRefusal()
 }
 
 // auditRefusal leaves out the reason and the body, which could hold a secret.

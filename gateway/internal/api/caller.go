@@ -21,11 +21,12 @@ import (
 // caller is one request, and who made it.
 type caller struct {
 	mcptt.Viewer
-	name     string
-	site     *directory.Snapshot
-	api      *API
-	request  *http.Request
-	response *statusWriter
+	name       string
+	credential credential
+	site       *directory.Snapshot
+	api        *API
+	request    *http.Request
+	response   *statusWriter
 	// secret remembers the answers of hidden.
 	secret map[string]bool
 	// concerns are groups that the request is about, though its path may not name them.

@@ -136,8 +136,8 @@ func (a *API) sessionAccount(r *http.Request, s *directory.Snapshot) *server.Acc
 	return a.sessions.account(sessionToken(r), s.Account, time.Now())
 }
 
-// beginSession signs a browser in as a user whom the caller has authenticated.
-func (a *API) beginSession(w http.ResponseWriter, r *http.Request, account *server.Account) {
+// BeginSession signs a browser in as a user whom the caller has authenticated.
+func (a *API) BeginSession(w http.ResponseWriter, r *http.Request, account *server.Account) {
 	a.sessions.end(sessionToken(r))
 	http.SetCookie(w, cookieFor(r, a.sessions.begin(account, time.Now())))
 }
@@ -154,7 +154,7 @@ func fromScript(r *http.Request) bool {
 
 func (a *API) addSessions() {
 	route(a, "POST /session", "Trade your credential for a browser's session cookie", anyone, func(c *caller, _ *none) (*done, error) {
-		a.beginSession(c.response, c.request, c.site.Account(c.name))
+		a.BeginSession(c.response, c.request, c.site.Account(c.name))
 		a.Store.Note(c.entry("sign in", "users/"+c.name))
 		return c.stored()
 	})

@@ -114,7 +114,7 @@ func (d *Directory) Apply(b Batch) (*Snapshot, []store.Entry, error) {
 	}
 	edits, keys := maps.Clone(old.edits), make([]site.Key, len(changes))
 	for i, c := range changes {
-		e := edit{Key: c.Key, Base: old.InFile(c.Key), Value: c.Object, Order: edits[c.Key].Order}
+		e := edit{Key: c.Key, Base: old.InFile(c.Key), Value: site.HashPassword(c.Key, c.Object, old.Domain), Order: edits[c.Key].Order}
 		if keys[i] = c.Key; e.Order == 0 {
 			d.lastOrder++
 			e.Order = d.lastOrder

@@ -13,12 +13,12 @@ import (
 // Snapshot is the site at one moment: the file, with the store's edits laid over it. It never changes.
 type Snapshot struct {
 	*site.Site
-	file     *site.File
-	edits    map[site.Key]edit
-	groups   map[string]*mcptt.Group
-	agencies map[string]string // by a user's ID
-	accounts map[string]*server.Account
-	closed   map[string]*mcptt.Scope
+	file                   *site.File
+	edits                  map[site.Key]edit
+	groups                 map[string]*mcptt.Group
+	agencies               map[string]string // by a user's ID
+	accounts, accountsByID map[string]*server.Account
+	closed                 map[string]*mcptt.Scope
 }
 
 func newSnapshot(file *site.File, edits map[site.Key]edit) (*Snapshot, error) {
@@ -32,7 +32,7 @@ func newSnapshot(file *site.File, edits map[site.Key]edit) (*Snapshot, error) {
 	}
 	s := &Snapshot{
 		Site: merged, file: file, edits: edits, groups: map[string]*mcptt.Group{}, agencies: map[string]string{},
-		accounts: map[string]*server.Account{}, closed: map[string]*mcptt.Scope{},
+		accounts: map[string]*server.Account{}, accountsByID: map[string]*server.Account{}, closed: map[string]*mcptt.Scope{},
 	}
 	for i, g := range s.Directory.Groups {
 		s.groups[g.ID] = &s.Directory.Groups[i]
@@ -41,7 +41,7 @@ func newSnapshot(file *site.File, edits map[site.Key]edit) (*Snapshot, error) {
 		s.agencies[u.ID] = u.Agency
 	}
 	for i, a := range s.Accounts {
-		s.accounts[a.Name] = &s.Accounts[i]
+		s.accounts[a.Name], s.accountsByID[a.User.ID] = &s.Accounts[i], &s.Accounts[i]
 	}
 	for id, g := range s.groups {
 		if g.Closed {
@@ -73,6 +73,9 @@ func (s *Snapshot) Closed() map[string]*mcptt.Scope { return s.closed }
 
 // Account finds the user who signs in by a name, or is nil.
 func (s *Snapshot) Account(name string) *server.Account { return s.accounts[name] }
+
+// AccountOf finds a user who can sign in by their ID, or is nil.
+func (s *Snapshot) AccountOf(id string) *server.Account { return s.accountsByID[id] }
 
 // UserAgency finds a user's agency by their name or ID.
 func (s *Snapshot) UserAgency(name string) (string, bool) {

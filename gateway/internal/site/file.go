@@ -40,12 +40,12 @@ func newFile(name string, root *node, s *Site) *File {
 // Names lists the file's objects of a kind, in its order.
 func (f *File) Names(kind Kind) []string { return f.names[kind] }
 
-// Object is nil for one that the file does not have.
+// Object is nil for one that the file does not have. A password in it is hashed, since edits keep a copy.
 func (f *File) Object(key Key) Object {
 	if f.items[key] == nil {
 		return nil
 	}
-	return key.Kind.Schema().typed(f.items[key]).(Object)
+	return HashPassword(key, key.Kind.Schema().typed(f.items[key]).(Object), f.Site.Domain)
 }
 
 // Problem puts a mistake at an object's key, or at the top of the file if the file has no such object.

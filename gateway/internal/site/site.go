@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"fmt"
 	"net/netip"
+	"reflect"
 	"regexp"
 	"strings"
 	"time"
@@ -23,7 +24,8 @@ import (
 type Site struct {
 	Domain string
 	Signalling
-	HTTP      Listener
+	Web
+	SignIn    SignIn
 	TLS       certificate.Files
 	Directory mcptt.Directory
 	Accounts  []server.Account
@@ -41,7 +43,7 @@ type Site struct {
 	// Warnings are about how the file was read.
 	Warnings []string
 
-	top, tls Place
+	top, tls, signIn Place
 }
 
 // Listener is an address to listen on, and where the file gives it.
@@ -63,6 +65,7 @@ type fileSection struct {
 	SIP        sipSection        `yaml:"sip"`
 	HTTP       httpSection       `yaml:"http"`
 	TLS        tlsSection        `yaml:"tls"`
+	SignIn     signInSection     `yaml:"signin"`
 	Service    serviceSection    `yaml:"service"`
 	Agencies   []agencySection   `yaml:"agencies"`
 	Areas      []areaSection     `yaml:"areas"`
@@ -77,11 +80,6 @@ type fileSection struct {
 	Recording  recordingSection  `yaml:"recording"`
 	Console    consoleSection    `yaml:"console"`
 	Links      []*node           `yaml:"links"`
-}
-
-type httpSection struct {
-	Place
-	Listen string `yaml:"listen"`
 }
 
 // reader turns the file's sections into a site.
@@ -172,10 +170,8 @@ func (r *reader) readListeners(file fileSection) {
 	}
 	r.readTLS(file.TLS)
 	r.readSIP(file.SIP)
-	s.HTTP = r.listener(file.HTTP.Place, file.HTTP.Listen, "127.0.0.1:8080")
-	if s.HTTP.Address.Port() != 0 && clash(s.SIP.Address, s.HTTP.Address) {
-		r.key(file.HTTP.Place, "listen", "HTTP and SIP are given the same port", "give one of them another")
-	}
+	r.readHTTP(file.HTTP)
+	r.readSignIn(file.SignIn)
 }
 
 func (r *reader) listener(place Place, text, standard string) Listener {
@@ -253,5 +249,8 @@ func (s *Site) NeedsRestart(running *Site) (problems Problems) {
 	s.Signalling.compare(running.Signalling, s.Domain == running.Domain, check)
 	check(s.tls, "certificate", "tls", s.TLS == running.TLS)
 	check(s.HTTP.Place, "listen", "http.listen", s.HTTP.Address == running.HTTP.Address)
+	check(s.HTTP.Place, "tls", "http.tls", s.HTTPS == running.HTTPS)
+	check(s.HTTP.Place, "url", "http.url", s.URL == running.URL)
+	check(s.signIn, "", "signin", reflect.DeepEqual(s.SignIn.fixed(), running.SignIn.fixed()))
 	return problems
 }

@@ -174,14 +174,20 @@ func (r *reader) affiliationsOf(u userSection, user mcptt.User) []string {
 func (r *reader) readAccount(u userSection, user mcptt.User) {
 	listeners := append(r.site.addresses(), r.site.HTTP.Address)
 	public := slices.IndexFunc(listeners, func(a netip.AddrPort) bool { return a.IsValid() && !a.Addr().IsLoopback() })
-	switch {
-	case u.Password == "" && len(u.RadioIDs) == 0:
+	account := server.Account{Name: u.Name, Password: server.HashPassword(u.Name, r.site.Domain, u.Password), User: user, MinimalFloor: u.MinimalFloor}
+	switch signsIn := u.Password != "" || r.site.SignIn.elsewhere(); {
+	case !signsIn && len(u.RadioIDs) == 0:
 		r.key(u.Place, "password", u.Name+" has no password and no radio, and so could never take part", "add password, or radio_ids")
-	case u.Password == labPassword && public >= 0:
+	case strings.HasPrefix(u.Password, "$digest$") && account.Password != u.Password:
+		r.key(u.Place, "password", u.Name+"'s hashed password is damaged", "make it again with: crosspatch password "+u.Name+"@"+r.site.Domain)
+	case public >= 0 && account.HasPassword(labPassword):
 		r.key(u.Place, "password", fmt.Sprintf("%s has the lab password, and the gateway listens on %s", u.Name, listeners[public]),
 			"choose another password, or listen on 127.0.0.1")
-	case u.Password != "":
+	case signsIn:
 		r.signsIn[user.ID] = true
-		r.site.Accounts = append(r.site.Accounts, server.Account{Name: u.Name, Password: u.Password, User: user, MinimalFloor: u.MinimalFloor})
+		r.site.Accounts = append(r.site.Accounts, account)
+	}
+	if u.Password != "" && !strings.HasPrefix(account.Password, "$digest$"+r.site.Domain+"$") {
+		r.warnings = append(r.warnings, u.Name+"'s password was hashed for another domain, so it does not work for SIP; set it again")
 	}
 }
