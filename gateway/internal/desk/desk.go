@@ -62,6 +62,8 @@ func (d *desk) run(ctx context.Context) error {
 		select {
 		case notice := <-d.notices:
 			d.told(notice)
+			d.catchUp()
+			d.show()
 		case message := <-d.wire.heard:
 			d.heard(message)
 		case <-ticks.C:
@@ -106,7 +108,10 @@ func (d *desk) watch(now time.Time) {
 
 func (d *desk) heard(message any) {
 	d.lastHeard = time.Now()
-	d.catchUp()
+	if len(d.notices) > 0 {
+		d.catchUp()
+		d.show()
+	}
 	switch m := message.(type) {
 	case []byte:
 		d.speak(m)
@@ -152,13 +157,13 @@ func (d *desk) obey(c command) error {
 	return nil
 }
 
+// told leaves to the event stream whatever is not about the desk's own calls.
 func (d *desk) told(notice mcptt.Notice) {
 	switch n := notice.(type) {
 	case mcptt.Profile:
 		d.profile = n
 	case mcptt.Affiliated:
 		d.affiliated = n.Groups
-		d.joinChats()
 	case mcptt.Invite:
 		d.invited(n)
 	case mcptt.Accepted:
@@ -174,10 +179,7 @@ func (d *desk) told(notice mcptt.Notice) {
 		d.advised(n)
 	case mcptt.SignedOut:
 		d.stop(n.Reason)
-	default: // the event stream tells the browser of the rest
-		return
 	}
-	d.show()
 }
 
 func (d *desk) advised(n mcptt.Advice) {
