@@ -15,7 +15,7 @@ export class Source {
   /** @type {(() => void)[]} */
   #waiting = [];
 
-  /** @param {T} value @param {() => Promise<T>} read @param {number} [rest] The least time between readings, in ms. */
+  /** @param {T} value @param {() => Promise<NoInfer<T>>} read @param {number} [rest] The least time between readings, in ms. */
   constructor(value, read, rest = 0) {
     this.value = value;
     this.read = read;
