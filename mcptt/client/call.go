@@ -13,6 +13,7 @@ import (
 
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/internal/floormsg"
+	"crosspatch/mcptt/internal/mediapath"
 	"crosspatch/mcptt/internal/session"
 	"crosspatch/mcptt/internal/sipstack"
 	"crosspatch/mcptt/internal/udpport"
@@ -25,6 +26,7 @@ type Call struct {
 	dialog         *sipstack.Dialog
 	voice          *net.UDPConn
 	control        *net.UDPConn
+	paths          mediapath.Pair
 	ssrc           uint32
 	pickedUp, done chan struct{}
 
@@ -34,12 +36,12 @@ type Call struct {
 	ringing   bool
 	origin    *session.Origin
 	local     session.Description
-	remote    session.Description
 	connected bool
 	closed    bool
 	floor     mcptt.Floor // the last state reported
 	asked     floormsg.Type
 	repeat    *time.Timer // T100, T101 or T104
+	keepAlive *time.Timer
 }
 
 func (c *Client) newCall(group string, dialog *sipstack.Dialog) (*Call, error) {
@@ -58,20 +60,28 @@ func (c *Client) newCall(group string, dialog *sipstack.Dialog) (*Call, error) {
 		Audio: netip.AddrPortFrom(c.ports.Address, udpport.Port(voice)), Formats: c.config.Formats,
 		Floor: &session.Floor{Address: netip.AddrPortFrom(c.ports.Address, udpport.Port(control)), Queueing: true, Priority: c.config.Priority},
 	}
+	call.local.SSRC, call.local.Floor.Sender = &call.ssrc, &call.ssrc
+	call.paths = mediapath.Pair{Voice: mediapath.New(voice), Floor: mediapath.New(control)}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.calls[dialog.ID()] = call
 	return call, nil
 }
 
-func (call *Call) connect(remote session.Description) error {
+func (call *Call) connect(remote session.Description, offered bool) error {
 	format, ok := call.client.config.Choose(remote.Formats)
 	if !ok || remote.Floor == nil {
 		return errors.New("the server gave no floor control, or no codec that the client has")
 	}
 	call.mu.Lock()
 	defer call.mu.Unlock()
-	call.remote, call.local.Formats, call.connected = remote, []rtpmap.Format{format}, true
+	if err := call.paths.Check(remote); err != nil {
+		return err
+	}
+	if err := call.paths.Connect(remote, netip.Addr{}, offered); err != nil {
+		return err
+	}
+	call.local.Formats, call.connected = []rtpmap.Format{format}, true
 	return nil
 }
 
@@ -79,24 +89,25 @@ func (call *Call) sdp(implicitRequest bool) []byte {
 	call.mu.Lock()
 	defer call.mu.Unlock()
 	call.local.Floor.ImplicitRequest = implicitRequest
-	return call.origin.Marshal(call.local)
+	return call.origin.Marshal(call.paths.Describe(call.local))
 }
 
 func (call *Call) listen() {
 	call.client.stack.Go(call.readVoice)
 	call.client.stack.Go(call.readFloor)
+	call.announce(time.Second)
 }
 
 func (call *Call) readVoice() {
 	var packet rtp.Packet
-	call.read(call.voice, call.remote.Audio, func(datagram []byte) {
+	call.read(call.voice, call.paths.Voice, func(datagram []byte) {
 		if packet.Unmarshal(datagram) == nil && packet.PayloadType == call.Format().PayloadType {
 			call.client.config.Voice(call, &packet)
 		}
 	})
 }
 
-func (call *Call) read(socket *net.UDPConn, server netip.AddrPort, take func([]byte)) {
+func (call *Call) read(socket *net.UDPConn, path *mediapath.Path, take func([]byte)) {
 	defer context.AfterFunc(call.client.ctx, func() { _ = socket.Close() })()
 	buffer := make([]byte, 2048)
 	for {
@@ -104,8 +115,8 @@ func (call *Call) read(socket *net.UDPConn, server netip.AddrPort, take func([]b
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
-		if err == nil && from == server {
-			take(buffer[:n])
+		if packet, _ := path.Receive(from, buffer[:n]); len(packet) > 0 {
+			take(packet)
 		}
 	}
 }
@@ -174,12 +185,13 @@ func (call *Call) Format() rtpmap.Format {
 	return call.local.Formats[0]
 }
 
-// SendVoice sends one packet. It fills in the version, payload type and SSRC.
+// SendVoice sends one packet. It fills in the version, payload type and SSRC. In an encrypted call, one whose sequence
+// number has been used, or is 64 or more behind the newest, is left out.
 func (call *Call) SendVoice(packet *rtp.Packet) error {
 	packet.Version, packet.PayloadType, packet.SSRC = 2, call.Format().PayloadType, call.ssrc
 	datagram, err := packet.Marshal()
 	if err == nil {
-		_, err = call.voice.WriteToUDPAddrPort(datagram, call.remote.Audio)
+		err = call.paths.Voice.Send(datagram)
 	}
 	return err
 }
@@ -220,6 +232,9 @@ func (call *Call) close() bool {
 		close(call.done)
 	}
 	call.stopRepeating()
+	if call.keepAlive != nil {
+		call.keepAlive.Stop()
+	}
 	call.mu.Unlock()
 	_ = call.voice.Close()
 	_ = call.control.Close()

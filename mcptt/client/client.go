@@ -5,6 +5,7 @@ package client
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"maps"
@@ -31,6 +32,10 @@ var deviceName = regexp.MustCompile(`^[\w.:-]{1,128}$`)
 type Config struct {
 	Server netip.AddrPort
 	TCP    bool
+	// TLS, if set, carries SIP, and voice and floor control then go by SRTP unless NoSRTP is set. With no ServerName, the
+	// server's certificate must name its address.
+	TLS    *tls.Config
+	NoSRTP bool
 	Domain string
 	// Service is the server's public service identity, a SIP URI.
 	Service  string
@@ -64,6 +69,7 @@ type Client struct {
 	service      sip.Uri
 	stack        *sipstack.Stack
 	flow         sipstack.Flow
+	lost         chan struct{}
 	ports        *udpport.Pool
 	clientID     string
 	registration *sipstack.Dialog
@@ -99,6 +105,7 @@ func SignIn(ctx context.Context, config Config) (*Client, error) {
 		return nil, fmt.Errorf("signing in to %s as %s: %w", config.Server, config.Name, err)
 	}
 	c.stack.Go(c.stayRegistered)
+	c.stack.Go(c.stayConnected)
 	return c, nil
 }
 
@@ -114,21 +121,17 @@ func open(config Config) (*Client, error) {
 	if !local.IsValid() {
 		return nil, fmt.Errorf("no route to %s", config.Server)
 	}
-	stack, err := sipstack.Listen(netip.AddrPortFrom(local, 0))
-	if err != nil {
-		return nil, err
-	}
 	c := &Client{
-		config: config, service: service, stack: stack, ports: &udpport.Pool{Address: local},
-		flow: sipstack.Flow{Transport: "UDP", Remote: config.Server}, clientID: uuid.New().URN(), calls: map[sipstack.DialogID]*Call{},
+		config: config, service: service, ports: &udpport.Pool{Address: local},
+		clientID: uuid.New().URN(), calls: map[sipstack.DialogID]*Call{},
 		subscriptions: map[string]*sipstack.Dialog{}, where: config.Location, stopReports: func() {},
 	}
-	if config.TCP {
-		c.flow.Transport = "TCP"
+	if err := c.openStack(local); err != nil {
+		return nil, err
 	}
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 	c.registration = c.newDialog(c.identity(), sip.Uri{Host: config.Domain})
-	stack.Serve(handler{c})
+	c.stack.Serve(handler{c})
 	return c, nil
 }
 

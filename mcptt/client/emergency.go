@@ -23,8 +23,7 @@ func (call *Call) UpgradeToPeril(ctx context.Context) error {
 }
 
 func (call *Call) reinvite(ctx context.Context, info *body.Info, headers ...sip.Header) error {
-	c := call.client
-	response, err := c.do(ctx, call.dialog, sip.INVITE, call.body(info, false), append(headers, c.contact())...)
+	response, err := call.sendReinvite(ctx, info, headers)
 	if refused, ok := errors.AsType[*Refused](err); ok && refused.Status == 481 {
 		call.ended("the server no longer knows the call")
 	}
@@ -33,6 +32,7 @@ func (call *Call) reinvite(ctx context.Context, info *body.Info, headers ...sip.
 	}
 	if content, err := sipstack.Content(response); err == nil {
 		call.update(response, content)
+		return call.reconnect(content.SDP, false)
 	}
 	return nil
 }

@@ -64,11 +64,11 @@ func (call *Call) stopRepeating() {
 
 func (call *Call) send(m floormsg.Message) {
 	m.SSRC = call.ssrc
-	_, _ = call.control.WriteToUDPAddrPort(m.Marshal(), call.remote.Floor.Address) // a loss like any other
+	_ = call.paths.Floor.Send(m.Marshal()) // a loss like any other
 }
 
 func (call *Call) readFloor() {
-	call.read(call.control, call.remote.Floor.Address, func(datagram []byte) {
+	call.read(call.control, call.paths.Floor, func(datagram []byte) {
 		messages, _ := floormsg.Parse(datagram)
 		for _, m := range messages {
 			if m.WantAck {

@@ -3,15 +3,17 @@ package client
 import (
 	"cmp"
 	"context"
+	"errors"
 	"strings"
 
 	"github.com/emiago/sipgo/sip"
 
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/internal/body"
-	"crosspatch/mcptt/internal/session"
 	"crosspatch/mcptt/internal/sipstack"
 )
+
+var errUnconfirmed = errors.New("the server did not confirm the call")
 
 // handler takes the server's requests.
 type handler struct{ *Client }
@@ -25,7 +27,7 @@ func (h handler) Request(in *sipstack.Incoming) {
 	call := h.calls[id]
 	h.mu.Unlock()
 	switch {
-	case in.Flow.Remote.Addr() != h.flow.Remote.Addr():
+	case !h.fromServer(in.Flow):
 		in.Respond(403)
 	case err != nil:
 		in.Respond(400)
@@ -52,7 +54,7 @@ func (h handler) Request(in *sipstack.Incoming) {
 }
 
 func (c *Client) answer(in *sipstack.Incoming, content body.Body) {
-	offer, err := session.Parse(content.SDP)
+	offer, err := c.parse(content.SDP)
 	if err != nil || offer.Floor == nil {
 		in.Respond(488)
 		return
@@ -67,7 +69,7 @@ func (c *Client) answer(in *sipstack.Incoming, content body.Body) {
 	call.local.Floor.Queueing = offer.Floor.Queueing
 	call.local.Floor.Priority = min(call.local.Floor.Priority, offer.Floor.Priority)
 	call.setRinging(invite.Manual)
-	if err := call.connect(offer); err != nil {
+	if err := call.connect(offer, true); err != nil {
 		call.close()
 		in.Respond(488)
 		return
@@ -79,14 +81,14 @@ func (c *Client) answer(in *sipstack.Incoming, content body.Body) {
 	}
 	call.listen()
 	if _, err := in.Accept(c.ctx, in.Response(200, body.Body{SDP: call.sdp(false)}, c.contact())); err != nil && c.ctx.Err() == nil {
-		call.ended("the server did not confirm the call")
+		call.ended(cmp.Or(context.Cause(in.Cancelled()), errUnconfirmed).Error())
 	}
 }
 
 // ring reports whether the user answered.
 func (call *Call) ring(in *sipstack.Incoming) bool {
 	cancelled := in.Cancelled()
-	in.Respond(180, call.client.contact())
+	in.Progress(180, call.client.contact())
 	select {
 	case <-call.pickedUp:
 		return true
@@ -148,6 +150,11 @@ func (call *Call) request(in *sipstack.Incoming, content body.Body) {
 			content.Info.CallingGroup = call.Group()
 			c.reportEmergency(content)
 		}
+		if call.reconnect(content.SDP, true) != nil {
+			in.Respond(488)
+			return
+		}
+		defer call.paths.Switch()
 		// Without an ACK the call just goes on as it was.
 		_, _ = in.Accept(c.ctx, in.Response(200, body.Body{SDP: call.sdp(false)}, c.contact()))
 	default:

@@ -10,7 +10,6 @@ import (
 
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/internal/body"
-	"crosspatch/mcptt/internal/session"
 	"crosspatch/mcptt/internal/sipstack"
 )
 
@@ -65,6 +64,9 @@ func (c *Client) join(ctx context.Context, group string, options CallOptions) (*
 		return nil, err
 	}
 	call.describe(mcptt.Call{Kind: options.Kind, Ambient: options.Ambient})
+	if c.usesSRTP() {
+		call.paths.Offer()
+	}
 	content := call.body(&body.Info{}, options.Talk)
 	headers := append(sipstack.AcceptContact(), c.contact())
 	if options.Emergency {
@@ -98,7 +100,7 @@ func (call *Call) answered(response *sip.Response, options CallOptions) error {
 	if err != nil {
 		return err
 	}
-	answer, err := session.Parse(content.SDP)
+	answer, err := call.client.parse(content.SDP)
 	if err != nil {
 		return err
 	}
@@ -109,7 +111,7 @@ func (call *Call) answered(response *sip.Response, options CallOptions) error {
 	}
 	call.group = described.Group
 	call.mu.Unlock()
-	if err := call.connect(answer); err != nil {
+	if err := call.connect(answer, false); err != nil {
 		return err
 	}
 	call.describe(described)

@@ -21,8 +21,9 @@ func (d *device) markMissed(urgent bool) {
 	}
 }
 
-// catchUp does nothing for a device that has missed nothing.
+// catchUp follows each REGISTER. It tells nothing to a device that has missed nothing.
 func (d *device) catchUp() {
+	d.followBinding()
 	d.mu.Lock()
 	missed := d.missed
 	if d.retry != nil {

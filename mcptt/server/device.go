@@ -32,9 +32,11 @@ type device struct {
 	outbox, notes, news outbox
 	allClears           allClears
 	unanswered          atomic.Int32 // of the notes
+	lacksSRTP           atomic.Bool  // it has turned an offer of it down, and taken one without
 
 	mu           sync.Mutex
 	binding      binding
+	upkeep       upkeep
 	legs         map[mcptt.Leg]*leg
 	groups       []string
 	clientID     string
@@ -56,6 +58,8 @@ func newDevice(s *Server, account *Account, b binding) *device {
 	d.account.Store(account)
 	d.log = s.config.Log.With(zap.String("user", account.User.ID), zap.String("device", string(d.id)))
 	d.ctx, d.cancel = context.WithCancel(context.Background())
+	d.followBinding()
+	context.AfterFunc(d.ctx, d.followBinding)
 	return d
 }
 
@@ -138,7 +142,7 @@ func (d *device) affiliations() []string {
 // flow is the way to the device now.
 func (d *device) flow() sipstack.Flow {
 	b := d.currentBinding()
-	if b.source.Transport != "UDP" && d.server.stack.Connected(b.source) {
+	if b.source.Transport != sipstack.UDP && d.server.stack.Connected(b.source) {
 		return b.source
 	}
 	return b.listening
@@ -149,13 +153,13 @@ func (d *device) newDialog(fromName string) *sipstack.Dialog {
 	b := d.currentBinding()
 	return d.server.stack.NewDialog(sipstack.Ends{
 		From: d.server.service, FromName: fromName, To: b.identity,
-		Target: b.contact, Flow: d.flow(), Local: b.local,
+		Target: b.contact, Flow: d.flow(), Local: b.local, Routes: b.path,
 	})
 }
 
 func (d *device) contact(user string, params ...string) sip.Header {
 	b := d.currentBinding()
-	return sipstack.Contact(user, netip.AddrPortFrom(b.local, d.server.Address().Port()), b.source.Transport, params...)
+	return sipstack.Contact(user, netip.AddrPortFrom(b.local, d.server.stack.AddressOn(b.source.Transport).Port()), b.source.Transport, params...)
 }
 
 func (d *device) serviceHeaders() []sip.Header {

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"math/rand/v2"
 	"net"
-	"net/netip"
 	"sync"
 	"time"
 
@@ -25,10 +24,10 @@ type floorPort struct {
 
 	mu        sync.Mutex
 	peer      session.Floor
-	alsoFrom  netip.Addr
 	ceiling   uint8 // the negotiated mc_priority, or 0
 	opened    bool
 	held      []mcptt.Floor
+	state     *mcptt.Floor // the last Granted, Taken or Idle
 	talking   bool
 	trackInfo []byte
 }
@@ -45,10 +44,10 @@ func (p *floorPort) close() {
 	p.reader.Wait()
 }
 
-func (p *floorPort) connect(peer session.Floor, alsoFrom netip.Addr, ceiling uint8) {
+func (p *floorPort) connect(peer session.Floor, ceiling uint8) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.peer, p.alsoFrom, p.ceiling = peer, alsoFrom, ceiling
+	p.peer, p.ceiling = peer, ceiling
 }
 
 // open sends the messages that were held until the client could know our port, and starts reading. What an eager
@@ -73,6 +72,11 @@ func (p *floorPort) notify(n mcptt.Floor) {
 	switch n.Kind {
 	case mcptt.FloorGranted, mcptt.FloorTaken, mcptt.FloorIdle:
 		p.talking = n.Kind == mcptt.FloorGranted || (p.talking && n.Dual)
+		p.state = &n
+	case mcptt.FloorRevoked:
+		if p.state != nil && p.state.Kind == mcptt.FloorGranted {
+			p.state = nil
+		}
 	}
 	if p.opened {
 		p.sendNotice(n)
@@ -84,7 +88,8 @@ func (p *floorPort) notify(n mcptt.Floor) {
 // sendNotice takes a client that does not offer queueing for one of Release 13. That is the only sign such clients
 // give, and they drop any message with a later field in it.
 func (p *floorPort) sendNotice(n mcptt.Floor) {
-	m := floormsg.FromNotice(n, floormsg.Style{Queueing: p.peer.Queueing, Minimal: !p.peer.Queueing, AudioSSRC: p.leg.audio.SSRC()})
+	minimal := !p.peer.Queueing || p.leg.device.account.Load().MinimalFloor
+	m := floormsg.FromNotice(n, floormsg.Style{Queueing: p.peer.Queueing, Minimal: minimal, AudioSSRC: p.leg.audio.SSRC()})
 	m.TrackInfo = p.trackInfo
 	p.send(m)
 }
@@ -97,7 +102,7 @@ func (p *floorPort) send(m floormsg.Message) {
 	if p.peer.SSRC != nil {
 		m.SSRC = *p.peer.SSRC
 	}
-	if _, err := p.socket.WriteToUDPAddrPort(m.Marshal(), p.peer.Address); err != nil && !errors.Is(err, net.ErrClosed) {
+	if err := p.leg.paths.Floor.Send(m.Marshal()); err != nil && !errors.Is(err, net.ErrClosed) {
 		p.discard("unsendable")
 	}
 }
@@ -124,14 +129,18 @@ func (p *floorPort) read() {
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
-		if err != nil || n == 0 {
+		if err != nil {
 			continue
 		}
-		if !p.isPeer(from) {
-			p.discard("stranger")
-			continue
+		path := p.leg.paths.Floor
+		before := path.Destination()
+		packet, dropped := path.Receive(from, buffer[:n])
+		if dropped != "" {
+			p.discard(dropped)
+		} else if path.Destination() != before {
+			p.restate()
 		}
-		messages, err := floormsg.Parse(buffer[:n])
+		messages, err := floormsg.Parse(packet)
 		if err != nil {
 			p.discard("malformed")
 		}
@@ -141,11 +150,13 @@ func (p *floorPort) read() {
 	}
 }
 
-func (p *floorPort) isPeer(from netip.AddrPort) bool {
+// restate is for a client that has just been found behind a NAT, where nothing so far has reached it.
+func (p *floorPort) restate() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	ip := from.Addr().Unmap()
-	return from.Port() == p.peer.Address.Port() && (ip == p.peer.Address.Addr() || ip == p.alsoFrom)
+	if p.state != nil {
+		p.sendNotice(*p.state)
+	}
 }
 
 func (p *floorPort) receive(m floormsg.Message) {

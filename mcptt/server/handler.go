@@ -1,6 +1,8 @@
 package server
 
 import (
+	"errors"
+
 	"github.com/emiago/sipgo/sip"
 	"go.uber.org/zap"
 
@@ -12,7 +14,7 @@ import (
 type handler struct{ *Server }
 
 func allowed() sip.Header {
-	return sip.NewHeader("Allow", "INVITE, ACK, CANCEL, BYE, OPTIONS, REGISTER, SUBSCRIBE, PUBLISH, MESSAGE, UPDATE")
+	return sip.NewHeader("Allow", "INVITE, ACK, CANCEL, BYE, OPTIONS, REGISTER, SUBSCRIBE, PUBLISH, MESSAGE, UPDATE, PRACK")
 }
 
 func (h handler) Malformed(problem string) {
@@ -27,7 +29,7 @@ func (h handler) Request(in *sipstack.Incoming) {
 	}
 	switch in.Method {
 	case sip.OPTIONS:
-		in.Respond(200, allowed())
+		in.Respond(200, allowed(), supported())
 	case sip.REGISTER:
 		h.register(in)
 	case sip.INVITE:
@@ -38,7 +40,7 @@ func (h handler) Request(in *sipstack.Incoming) {
 		h.fromDevice(in, (*device).subscribed)
 	case sip.MESSAGE:
 		h.fromDevice(in, (*device).messaged)
-	case sip.CANCEL, sip.BYE, sip.UPDATE:
+	case sip.BYE, sip.UPDATE:
 		in.Respond(481)
 	default:
 		in.Respond(405, allowed())
@@ -88,6 +90,10 @@ func (s *Server) content(in *sipstack.Incoming) (body.Body, error) {
 }
 
 func (s *Server) malformed(err error) error {
-	s.config.Discard("sip", "malformed")
+	reason := "malformed"
+	if errors.Is(err, body.ErrTooDeep) {
+		reason = "too_deep"
+	}
+	s.config.Discard("sip", reason)
 	return rejection{status: 400, text: err.Error()}
 }

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -14,14 +14,17 @@ import (
 
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/internal/body"
+	"crosspatch/mcptt/internal/mediapath"
 	"crosspatch/mcptt/internal/session"
 	"crosspatch/mcptt/internal/sipstack"
-	"crosspatch/mcptt/internal/udpport"
 )
 
 const byeWait = 4 * time.Second
 
-var errHungUp = errors.New("the device hung up")
+var (
+	errHungUp         = errors.New("the device hung up")
+	errSessionExpired = errors.New("the session was not refreshed")
+)
 
 // leg is a device's part in one call: its dialog, its voice and its floor control. One goroutine runs it from its
 // INVITE to its end.
@@ -44,18 +47,26 @@ type leg struct {
 	// newsWhileInvited is the last notice on each topic that overtook the invitation.
 	newsWhileInvited map[string]mcptt.Emergency
 
-	dialog *sipstack.Dialog
-	forget func()
-	audio  Audio
-	floor  *floorPort
+	dialog  *sipstack.Dialog
+	forget  func()
+	audio   Audio
+	floor   *floorPort
+	paths   mediapath.Pair
+	session *sipstack.SessionTimer
+	// early is set until the device's INVITE is answered, and inviting while a re-INVITE of ours is not.
+	early, inviting atomic.Bool
 
-	lateAnswer    <-chan *sip.Response // set while a re-INVITE is overdue
+	lateAnswer    <-chan *sip.Response // set while a re-INVITE is overdue, or has to wait
 	nextReinvites []urgency            // the last change on each topic since that one was sent
+	carried       *urgency             // the news in the last re-INVITE, if it had any
+	collisions    int                  // how many in a row were sent back
 
 	mu     sync.Mutex // guards the rest, which a re-INVITE from either side uses
 	origin *session.Origin
 	local  session.Description
 	told   terms
+	// encrypted is set once all its streams are.
+	encrypted bool
 }
 
 func (d *device) newLeg(name mcptt.Leg, invitation mcptt.Invite, peer string) *leg {
@@ -63,7 +74,7 @@ func (d *device) newLeg(name mcptt.Leg, invitation mcptt.Invite, peer string) *l
 		device: d, name: name, log: d.log.With(zap.String("group", name.Group)),
 		accepted: make(chan mcptt.Accepted, 1), emergencies: make(chan urgency, 16), progress: make(chan mcptt.AdviceKind, 1),
 		invitation: invitation, call: invitation.Call, peer: peer, updated: time.NewTimer(time.Hour), newsWhileInvited: map[string]mcptt.Emergency{},
-		origin: session.NewOrigin(rand.Uint32()), forget: func() {},
+		origin: session.NewOrigin(rand.Uint32()), forget: func() {}, session: sipstack.NewSessionTimer(d.server.shortestSession),
 	}
 	l.updated.Stop()
 	l.ctx, l.end = context.WithCancelCause(context.Background())
@@ -81,67 +92,6 @@ func (l *leg) enterCore(event mcptt.Event) error {
 	return l.device.submit(event)
 }
 
-func (l *leg) openPorts() error {
-	s := l.device.server
-	voice, err := s.ports.Open()
-	if err != nil {
-		return l.noPorts(err)
-	}
-	control, err := s.ports.Open()
-	if err != nil {
-		_ = voice.Close()
-		return l.noPorts(err)
-	}
-	l.local.Audio = netip.AddrPortFrom(l.device.currentBinding().local, udpport.Port(voice))
-	l.audio = s.config.Media.Open(l.name, voice)
-	l.floor = newFloorPort(l, control)
-	return nil
-}
-
-func (l *leg) noPorts(err error) error {
-	l.log.Error("no port for a call; widen sip.media_ports", zap.Error(err))
-	return rejection{status: 503, text: "no media port is free"}
-}
-
-// connect points the voice and floor control at a description from the device, and narrows ours to what is in use.
-func (l *leg) connect(remote session.Description, from netip.Addr) error {
-	format, ok := l.audio.Connect(remote.Audio, from, remote.Formats)
-	if !ok {
-		return rejection{status: 488, text: "no voice codec in common"}
-	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.local.Formats, l.local.Floor = append(l.local.Formats[:0:0], format), nil
-	if theirs := remote.Floor; theirs != nil {
-		l.local.Floor = l.floorTerms(theirs.Queueing, theirs.Priority)
-		if theirs.SSRC != nil {
-			l.local.Floor.SSRC = &l.floor.ssrc
-		}
-		l.floor.connect(*theirs, from, l.local.Floor.Priority)
-	}
-	return nil
-}
-
-func (l *leg) floorTerms(queueing bool, priority uint8) *session.Floor {
-	user := l.device.account.Load().User
-	return &session.Floor{
-		Address:  netip.AddrPortFrom(l.local.Audio.Addr(), udpport.Port(l.floor.socket)),
-		Queueing: queueing, Priority: min(priority, max(user.MaxPriority, user.Priority)),
-	}
-}
-
-// sdp is our description. implicit says that a floor request in the offer being answered was taken up.
-func (l *leg) sdp(implicit bool) []byte {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	local := l.local
-	if implicit && local.Floor != nil {
-		local.Floor = new(*local.Floor)
-		local.Floor.ImplicitRequest = true
-	}
-	return l.origin.Marshal(local)
-}
-
 // contact is the call's own address, by which a client can also rejoin it.
 func (l *leg) contact() sip.Header {
 	return l.device.contact(fmt.Sprint(body.CallPrefix, l.described().ID), "isfocus")
@@ -150,14 +100,21 @@ func (l *leg) contact() sip.Header {
 // serve runs an established leg until it ends, and hangs up.
 func (l *leg) serve() {
 	l.log.Debug("joined the call", zap.Uint64("call", uint64(l.described().ID)))
+	keepAlive := time.NewTicker(min(mediapath.KeepEvery, l.device.server.keepEvery))
+	defer keepAlive.Stop()
 	for l.ctx.Err() == nil {
 		select {
+		case <-keepAlive.C:
+			l.paths.Voice.KeepOpen()
+			l.paths.Floor.KeepOpen()
+		case <-l.session.Due():
+			l.refreshSession()
 		case n := <-l.emergencies:
 			l.reinvite(n)
 		case <-l.updated.C:
 			l.restateTerms()
-		case response := <-l.lateAnswer:
-			l.takeLateAnswer(response)
+		case response, answered := <-l.lateAnswer:
+			l.takeLateAnswer(response, answered)
 		case <-l.device.server.stack.Closing():
 			l.end(released(mcptt.EndShutdown))
 		case <-l.ctx.Done():
@@ -166,6 +123,9 @@ func (l *leg) serve() {
 	l.leave()
 	cause := context.Cause(l.ctx)
 	l.log.Debug("left the call", zap.Uint64("call", uint64(l.described().ID)), zap.Error(cause))
+	if errors.Is(cause, errSessionExpired) {
+		l.device.markMissed(urgencyOf(l.described()) != nil)
+	}
 	if !errors.Is(cause, errHungUp) {
 		ctx, stop := context.WithTimeout(context.Background(), byeWait)
 		defer stop()

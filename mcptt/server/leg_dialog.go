@@ -2,12 +2,12 @@ package server
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/emiago/sipgo/sip"
 
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/internal/body"
-	"crosspatch/mcptt/internal/session"
 	"crosspatch/mcptt/internal/sipstack"
 )
 
@@ -23,6 +23,8 @@ func (l *leg) request(in *sipstack.Incoming) {
 		in.Respond(481)
 	case !l.dialog.InOrder(in):
 		in.Respond(500)
+	case l.early.Load():
+		in.Respond(500, sip.NewHeader("Retry-After", "2"))
 	case in.Method == sip.INVITE || in.Method == sip.UPDATE:
 		if err := l.update(in); err != nil {
 			l.device.server.refuse(in, err)
@@ -34,8 +36,8 @@ func (l *leg) request(in *sipstack.Incoming) {
 	}
 }
 
-// update takes a refresh, a new address, or an emergency's upgrade or cancellation. It does not turn one away for
-// crossing a re-INVITE of ours: our description stays the same, and an emergency must not wait for a retry.
+// update takes a refresh, a new address or key, or an emergency's upgrade or cancellation. One that crosses a re-INVITE of
+// ours is sent back (RFC 3261 section 14.2), unless it is about an emergency, which must not wait for a retry.
 func (l *leg) update(in *sipstack.Incoming) error {
 	d := l.device
 	content, err := d.server.content(in)
@@ -46,18 +48,28 @@ func (l *leg) update(in *sipstack.Incoming) error {
 	if err := d.changeEmergency(l.described().Group, content, false); err != nil {
 		return err
 	}
+	switch {
+	case l.inviting.Load() && (in.IsInvite() || content.SDP != nil) && !aboutUrgency(content.Info):
+		return rejection{status: 491, text: "it crossed a re-INVITE of ours"}
+	case (l.paths.Voice.Keys() != nil || l.paths.Floor.Keys() != nil) && !in.Confidential():
+		return rejection{status: 403, text: "an encrypted call is changed only over TLS"}
+	}
+	if err := l.checkExtensions(in, content.Info); err != nil {
+		return err
+	}
 	implicit := false
 	if content.SDP != nil {
-		offer, err := session.Parse(content.SDP)
+		offer, err := l.offerIn(in, content.SDP)
 		if err == nil {
-			err = l.connect(offer, in.Flow.Remote.Addr())
+			err = l.connect(offer, in.SenderAddress(), true)
 		}
 		if err != nil {
-			return rejection{status: 488, text: err.Error()}
+			return unacceptable(err)
 		}
 		// Clients repeat their first offer in refreshes, so only an upgrade asks for the floor.
 		implicit = offer.Floor != nil && offer.Floor.ImplicitRequest && raisesUrgency(content.Info)
 	}
+	l.dialog.Retarget(in)
 	var answer body.Body
 	if in.IsInvite() || content.SDP != nil {
 		answer.SDP = l.sdp(implicit)
@@ -66,14 +78,20 @@ func (l *leg) update(in *sipstack.Incoming) error {
 	if d.extended {
 		answer = l.termsBody(call, answer.SDP)
 	}
-	response := in.Response(200, answer, append(l.priorityHeaders(call), l.contact())...)
+	response := in.Response(200, answer, slices.Concat(l.priorityHeaders(call), l.session.Accept(in.Request), []sip.Header{l.contact()})...)
 	if implicit {
 		_ = d.submit(mcptt.RequestFloor{Leg: l.name, Bid: l.floor.bid(nil)}) // refused only if the leg has just ended
 	}
+	defer l.paths.Switch()
 	if !in.IsInvite() {
 		in.Send(response)
-	} else if _, err := in.Accept(l.ctx, response); errors.Is(err, sipstack.ErrNoAck) {
+		return nil
+	}
+	ack, err := in.Accept(l.ctx, response)
+	if errors.Is(err, sipstack.ErrNoAck) {
 		l.end(err)
+	} else if err == nil && content.SDP == nil {
+		l.reconnect(ack) // our 200 was the offer
 	}
 	return nil
 }

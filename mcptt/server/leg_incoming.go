@@ -40,6 +40,8 @@ func (d *device) invited(in *sipstack.Incoming, content body.Body) error {
 	raised := err == nil && callee == ""
 	var accepted mcptt.Accepted
 	if err == nil {
+		l.early.Store(true)
+		l.forget = d.server.route(l.dialog.ID(), l.request)
 		accepted, err = l.awaitAcceptance(in)
 	}
 	if err != nil {
@@ -48,7 +50,6 @@ func (d *device) invited(in *sipstack.Incoming, content body.Body) error {
 		}
 		return err
 	}
-	l.forget = d.server.route(l.dialog.ID(), l.request)
 	l.answer(in, accepted, info)
 	l.serve()
 	return nil
@@ -57,14 +58,14 @@ func (d *device) invited(in *sipstack.Incoming, content body.Body) error {
 // join asks the core for the call (TS 24.379 clauses 10.1 and 11.1).
 func (l *leg) join(in *sipstack.Incoming, content body.Body) error {
 	d, info := l.device, content.Info
-	if err := l.checkSession(info); err != nil {
+	if err := cmp.Or(l.checkSession(info), l.checkExtensions(in, info)); err != nil {
 		return err
 	}
+	l.dialog = in.NewDialog(d.currentBinding().local, d.flow())
 	offer, err := l.takeOffer(in, content.SDP)
 	if err != nil {
 		return err
 	}
-	l.dialog = in.NewDialog(d.currentBinding().local, d.flow())
 	join := mcptt.Join{
 		Leg: l.name, Emergency: body.Is(info.Emergency, true), Peril: body.Is(info.ImminentPeril, true),
 		Alert: body.Is(info.Alert, true), Broadcast: body.Is(info.Broadcast, true),
@@ -126,9 +127,9 @@ func (l *leg) takeOffer(in *sipstack.Incoming, sdp []byte) (offer session.Descri
 	if sdp == nil {
 		return offer, rejection{status: 488, text: "the INVITE must hold an SDP offer"}
 	}
-	if offer, err = session.Parse(sdp); err != nil {
+	if offer, err = l.offerIn(in, sdp); err != nil {
 		l.device.server.config.Discard("sip", "malformed")
-		return offer, rejection{status: 488, text: err.Error()}
+		return offer, unacceptable(err)
 	}
 	if l.peer != "" && offer.Floor == nil {
 		return offer, rejection{status: 488, text: "a private call needs floor control"}
@@ -136,8 +137,10 @@ func (l *leg) takeOffer(in *sipstack.Incoming, sdp []byte) (offer session.Descri
 	if err := l.openPorts(); err != nil {
 		return offer, err
 	}
-	l.local = l.local.Answering(offer)
-	return offer, l.connect(offer, in.Flow.Remote.Addr())
+	if len(offer.Keys) > 0 {
+		l.device.lacksSRTP.Store(false)
+	}
+	return offer, l.connect(offer, in.SenderAddress(), true)
 }
 
 // reportProgress never blocks. Only the latest step matters.
@@ -165,6 +168,9 @@ func (l *leg) awaitAcceptance(in *sipstack.Incoming) (none mcptt.Accepted, err e
 		case <-s.stack.Closing():
 			return none, mcptt.ErrShuttingDown
 		case <-l.ctx.Done():
+			if errors.Is(context.Cause(l.ctx), errHungUp) {
+				return none, errCancelled
+			}
 			return none, context.Cause(l.ctx)
 		case step = <-l.progress:
 		case <-again.C:
@@ -173,13 +179,14 @@ func (l *leg) awaitAcceptance(in *sipstack.Incoming) (none mcptt.Accepted, err e
 		if step == mcptt.AdviceQueued {
 			status = 182
 		}
-		in.Respond(status, l.contact(), s.warning(0, string(step)))
+		in.Progress(status, l.contact(), s.warning(0, string(step)))
 	}
 }
 
 func (l *leg) answer(in *sipstack.Incoming, accepted mcptt.Accepted, asked *body.Info) {
 	d, call := l.device, accepted.Call
-	headers := append(l.priorityHeaders(call), l.contact(), allowed())
+	headers := append(l.priorityHeaders(call), l.contact(), allowed(), supported())
+	headers = append(headers, l.session.Accept(in.Request)...)
 	if accepted.Incomplete {
 		headers = append(headers, d.server.warning(111, "group call proceeded without all required group members"))
 	}
@@ -196,7 +203,10 @@ func (l *leg) answer(in *sipstack.Incoming, accepted mcptt.Accepted, asked *body
 		content = l.callBody(call, content.SDP)
 	}
 	defer time.AfterFunc(ackWait, l.floor.open).Stop()
-	if _, err := in.Accept(l.ctx, in.Response(200, content, headers...)); err != nil {
+	l.early.Store(false)
+	if _, err := in.Accept(l.ctx, in.Response(200, content, headers...)); errors.Is(err, sipstack.ErrCancelled) {
+		l.end(errHungUp)
+	} else if err != nil {
 		l.end(err)
 	}
 	l.floor.open()

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/emiago/sipgo/sip"
 	"go.uber.org/zap"
@@ -15,7 +16,29 @@ import (
 	"crosspatch/mcptt/internal/sipstack"
 )
 
-var errUnreached = errors.New("the device was not reached")
+var (
+	errUnreached = errors.New("the device was not reached")
+	errOffTLS    = errors.New("the device is no longer on TLS")
+)
+
+// offerStyle is one way of inviting a device.
+type offerStyle struct{ encrypted, plainPhone bool }
+
+// offerStyles are tried in turn, for as long as the device turns down the form of the offer.
+func (d *device) offerStyles(call mcptt.Call) []offerStyle {
+	styles := []offerStyle{{encrypted: true}, {encrypted: true, plainPhone: true}, {}, {plainPhone: true}}
+	confidential := d.currentBinding().confidential
+	return slices.DeleteFunc(styles, func(style offerStyle) bool {
+		switch {
+		case style.plainPhone && call.Callee != "":
+			return true
+		case !style.encrypted:
+			return false
+		}
+		// An MCPTT client is better off with floor control in the clear than as a plain phone.
+		return !confidential || d.lacksSRTP.Load() || (style.plainPhone && d.mcptt)
+	})
+}
 
 // invite starts a leg that the core asks for.
 func (d *device) invite(n mcptt.Invite) {
@@ -65,19 +88,25 @@ func (l *leg) dial(call mcptt.Call) error {
 	if err := l.ctx.Err(); err != nil {
 		return err
 	}
+	styles := l.device.offerStyles(call)
 	if err := l.openPorts(); err != nil {
 		return err
 	}
 	l.describe(call)
 	l.local.Formats = l.device.server.config.Media.Offer(call.Group)
-	l.local.Floor = l.floorTerms(true, 255)
-	content := l.callBody(call, l.sdp(false))
-	response, err := l.sendInvite(content)
-	plainPhone := err == nil && wantsPlainBody(response) && call.Callee == ""
-	if plainPhone {
-		l.tellPlainPhone(call) // now, since it may ring for long
-		l.local.Floor = nil
-		response, err = l.sendInvite(body.Body{SDP: l.sdp(false)})
+	var response *sip.Response
+	var style offerStyle
+	var err error
+	toldPlainly, declinedSRTP := false, false
+	for _, style = range styles {
+		if style.plainPhone && !toldPlainly {
+			toldPlainly = true
+			l.tellPlainPhone(call) // now, since it may ring for long
+		}
+		if response, err = l.offer(call, style); err != nil || (!wantsPlainBody(response) && response.StatusCode != 606) {
+			break
+		}
+		declinedSRTP = declinedSRTP || (style.encrypted && response.StatusCode != 500)
 	}
 	if err != nil {
 		return fmt.Errorf("%w: %w", errUnreached, err)
@@ -85,28 +114,52 @@ func (l *leg) dial(call mcptt.Call) error {
 	if !response.IsSuccess() {
 		return errors.New(response.StartLine())
 	}
-	answer, err := descriptionIn(response)
+	answer, err := l.answerIn(response)
 	if err != nil {
 		return err
 	}
-	if err := l.connect(answer, sipstack.FlowOf(response).Remote.Addr()); err != nil {
+	if err := l.connect(answer, l.device.currentBinding().host, false); err != nil {
 		return err
 	}
-	if answer.Floor == nil && !plainPhone {
+	if style.encrypted || declinedSRTP {
+		l.device.lacksSRTP.Store(!style.encrypted)
+	}
+	if answer.Floor == nil && !toldPlainly {
 		l.tellPlainPhone(call)
 	}
 	defer l.floor.open()
 	return l.enterCore(mcptt.Answer{Leg: l.name, Queueing: answer.Floor != nil && answer.Floor.Queueing})
 }
 
-func (l *leg) sendInvite(content body.Body) (*sip.Response, error) {
+func (l *leg) offer(call mcptt.Call, style offerStyle) (*sip.Response, error) {
+	if l.paths.Withdraw(); style.encrypted {
+		l.paths.Offer()
+	}
+	l.mu.Lock()
+	if l.local.Floor = nil; !style.plainPhone {
+		l.local.Floor = l.floorTerms(true, 255)
+	}
+	l.mu.Unlock()
+	content := body.Body{SDP: l.sdp(false)}
+	if !style.plainPhone {
+		content = l.callBody(call, content.SDP)
+	}
+	for tries := 0; ; tries++ {
+		response, err := l.sendInvite(content, style.encrypted)
+		if err != nil || !l.session.Answered(response) || tries == mostCollisions {
+			return response, err
+		}
+	}
+}
+
+func (l *leg) sendInvite(content body.Body, keyed bool) (*sip.Response, error) {
 	d := l.device
 	n, mode := l.invitation, "Auto"
 	if n.Manual {
 		mode = "Manual"
 	}
-	headers := append(d.serviceHeaders(), l.contact(), allowed(), sip.NewHeader("Answer-Mode", mode))
-	headers = append(headers, l.priorityHeaders(n.Call)...)
+	headers := append(d.serviceHeaders(), l.contact(), allowed(), supported(), sip.NewHeader("Answer-Mode", mode))
+	headers = slices.Concat(headers, l.priorityHeaders(n.Call), l.session.Ask(true))
 	// The set-up tone, by the names of RFC 7462.
 	if n.Tone && n.Call.Class > mcptt.ClassRoutine {
 		headers = append(headers, sip.NewHeader("Alert-Info", "<urn:alert:priority:high>"))
@@ -115,15 +168,22 @@ func (l *leg) sendInvite(content body.Body) (*sip.Response, error) {
 	}
 	l.forget()
 	l.dialog = d.newDialog(content.Sender().Alias)
+	if keyed && (!d.currentBinding().confidential || !l.dialog.KeepConfidential()) {
+		return nil, errOffTLS
+	}
 	// A request can overtake the handling of the 200, so the dialog has to be found from the start.
 	l.forget = d.server.route(l.dialog.ID(), l.request)
 	return l.dialog.Do(l.ctx, l.dialog.NewRequest(sip.INVITE, content, headers...))
 }
 
-func descriptionIn(response *sip.Response) (session.Description, error) {
-	content, err := sipstack.Content(response)
-	if err != nil {
+// answerIn takes keys only in answer to ours.
+func (l *leg) answerIn(m sip.Message) (session.Description, error) {
+	content, err := sipstack.Content(m)
+	switch {
+	case err != nil:
 		return session.Description{}, err
+	case l.paths.Voice.Keys() != nil || l.paths.Floor.Keys() != nil:
+		return session.ParseKeyed(content.SDP)
 	}
 	return session.Parse(content.SDP)
 }

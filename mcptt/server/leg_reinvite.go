@@ -10,7 +10,6 @@ import (
 
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/internal/body"
-	"crosspatch/mcptt/internal/sipstack"
 )
 
 // reinviteWait is how long a device has to take an emergency by re-INVITE, before it is sent a MESSAGE as well.
@@ -19,14 +18,31 @@ const reinviteWait = 2 * time.Second
 // newsWait lets the emergency that has changed a call's terms arrive, so that one re-INVITE tells of both.
 const newsWait = 50 * time.Millisecond
 
-// restateTerms tells a participant of a change that no other message has.
+// mostCollisions is how often in a row a re-INVITE is sent again after a 491 or a 422.
+const mostCollisions = 3
+
+// restateTerms tells a participant of a change that no other message has. It is also the refresh of a session.
 func (l *leg) restateTerms() {
 	call := l.described()
 	l.mu.Lock()
-	news := l.local.Floor != nil && l.told != termsOf(call)
+	plainPhone := l.local.Floor == nil
+	news := !plainPhone && l.told != termsOf(call)
 	l.mu.Unlock()
-	if news && l.lateAnswer == nil {
-		l.lateAnswer = l.sendReinvite(l.termsBody(call, l.sdp(false)), call)
+	if l.lateAnswer != nil || (!news && !l.session.Overdue()) {
+		return
+	}
+	content := body.Body{SDP: l.sdp(false)}
+	if !plainPhone {
+		content = l.termsBody(call, content.SDP)
+	}
+	l.carried, l.lateAnswer = nil, l.sendReinvite(content, call)
+}
+
+func (l *leg) refreshSession() {
+	if l.session.Expired() {
+		l.end(errSessionExpired)
+	} else {
+		l.restateTerms()
 	}
 }
 
@@ -48,6 +64,7 @@ func (l *leg) reinvite(n urgency) {
 	}
 	call, content := l.described(), l.device.emergencyBody(n)
 	content.SDP = l.sdp(false)
+	l.carried = &n
 	answer := l.sendReinvite(l.withTerms(content, call), call)
 	select {
 	case response := <-answer:
@@ -62,7 +79,8 @@ func (l *leg) reinvite(n urgency) {
 
 // sendReinvite yields the final response, or nil if there is none. A 200 is acknowledged however late it comes.
 func (l *leg) sendReinvite(content body.Body, call mcptt.Call) <-chan *sip.Response {
-	headers := append(l.priorityHeaders(call), l.contact())
+	headers := slices.Concat(l.priorityHeaders(call), l.session.Ask(false), []sip.Header{l.contact(), supported()})
+	l.inviting.Store(true)
 	l.dialog.Reroute(l.device.flow())
 	request, answer := l.dialog.NewRequest(sip.INVITE, content, headers...), make(chan *sip.Response, 1)
 	started := l.device.server.stack.Go(func() {
@@ -70,6 +88,7 @@ func (l *leg) sendReinvite(content body.Body, call mcptt.Call) <-chan *sip.Respo
 		ctx, stop := context.WithTimeout(l.ctx, 64*sip.T1)
 		defer stop()
 		response, _ := l.dialog.Do(ctx, request)
+		l.inviting.Store(false)
 		answer <- response
 	})
 	if !started {
@@ -81,28 +100,65 @@ func (l *leg) sendReinvite(content body.Body, call mcptt.Call) <-chan *sip.Respo
 // takeAnswer reports whether the device accepted a re-INVITE.
 func (l *leg) takeAnswer(response *sip.Response) bool {
 	switch {
-	case response == nil:
+	case response == nil || response.StatusCode == 408:
+		if l.session.Overdue() {
+			l.end(errSessionExpired)
+		}
 		return false
+	case l.session.Answered(response):
+		l.askAgainIn(0)
+	case response.StatusCode == 491:
+		l.askAgainIn(l.dialog.GlareWait())
 	case response.StatusCode == 481:
 		l.end(fmt.Errorf("%w: it no longer knows the call", errHungUp))
 	case response.IsSuccess():
-		// The old addresses stand unless the answer gives usable new ones.
-		if answer, err := descriptionIn(response); err == nil {
-			_ = l.connect(answer, sipstack.FlowOf(response).Remote.Addr())
-		}
+		l.collisions = 0
+		l.reconnect(response)
 	}
 	return response.IsSuccess()
 }
 
+// reconnect takes a later answer. The old addresses and keys stand unless it gives usable new ones.
+func (l *leg) reconnect(m sip.Message) {
+	if answer, err := l.answerIn(m); err == nil {
+		_ = l.connect(answer, l.device.currentBinding().host, false)
+	}
+}
+
+// askAgainIn holds the dialog's re-INVITEs back for a time, as an unanswered one would, and then repeats the last.
+func (l *leg) askAgainIn(wait time.Duration) {
+	if l.collisions++; l.collisions > mostCollisions {
+		return
+	}
+	l.mu.Lock()
+	l.told = terms{}
+	l.mu.Unlock()
+	if n := l.carried; n != nil && !slices.ContainsFunc(l.nextReinvites, func(later urgency) bool { return later.peril == n.peril }) {
+		l.nextReinvites = append(l.nextReinvites, *n)
+	}
+	over := make(chan *sip.Response)
+	time.AfterFunc(wait, func() { close(over) })
+	l.lateAnswer = over
+}
+
 // takeLateAnswer restates what has changed since, as the slow re-INVITE may have arrived after the MESSAGE about it.
-func (l *leg) takeLateAnswer(response *sip.Response) {
+// answered is clear at the end of a pause.
+func (l *leg) takeLateAnswer(response *sip.Response, answered bool) {
+	l.lateAnswer = nil
+	accepted := !answered || l.takeAnswer(response)
+	if l.lateAnswer != nil {
+		return
+	}
 	next := l.nextReinvites
-	l.lateAnswer, l.nextReinvites = nil, nil
-	l.takeAnswer(response)
+	l.nextReinvites = nil
 	for _, n := range next {
 		if l.ctx.Err() == nil {
 			l.reinvite(n)
 		}
 	}
-	l.updated.Reset(newsWait)
+	if accepted || !l.session.Overdue() {
+		l.updated.Reset(newsWait)
+	} else {
+		l.updated.Reset(l.device.server.retryWait)
+	}
 }

@@ -19,6 +19,7 @@ type rejection struct {
 	code   int
 	text   string
 	info   *body.Info
+	header sip.Header
 }
 
 func (r rejection) Error() string { return r.text }
@@ -134,7 +135,11 @@ func (s *Server) refuse(in *sipstack.Incoming, err error) {
 	r := rejectionFor(err)
 	s.config.Log.Info("request refused", zap.Stringer("method", in.Method), zap.String("user", in.From().Address.User),
 		zap.Stringer("from", in.Flow.Remote), zap.Int("status", r.status), zap.Error(err))
-	in.Send(in.Response(r.status, body.Body{Info: r.info}, s.warning(r.code, err.Error())))
+	headers := []sip.Header{s.warning(r.code, err.Error())}
+	if r.header != nil {
+		headers = append(headers, r.header)
+	}
+	in.Send(in.Response(r.status, body.Body{Info: r.info}, headers...))
 }
 
 func (s *Server) warning(code int, text string) sip.Header {

@@ -21,6 +21,7 @@ import (
 // Config is what a server needs.
 type Config struct {
 	Listen netip.AddrPort
+	Network
 	Domain string
 	// Service is the public service identity that clients address, a SIP URI.
 	Service string
@@ -51,8 +52,10 @@ type Media interface {
 
 // Audio is one leg's voice.
 type Audio interface {
-	// Connect picks the format to send from those that the peer takes, and starts the flow. Voice is accepted only
-	// from the peer's address, or from its port at alsoFrom. It reports false, and changes nothing, if no format suits.
+	// Use sends and receives through a path, which then decides whose packets count. It comes before Connect.
+	Use(Path)
+	// Connect picks the format to send from those that the peer takes, and starts the flow. With no path, voice is
+	// accepted only from the peer's address, or from its port at alsoFrom. It reports false, and changes nothing, if no format suits.
 	Connect(peer netip.AddrPort, alsoFrom netip.Addr, formats []rtpmap.Format) (rtpmap.Format, bool)
 	// SSRC identifies the voice that the leg is sent.
 	SSRC() uint32
@@ -62,12 +65,19 @@ type Audio interface {
 	Close()
 }
 
+// Path stands between a leg's voice and its socket, for NAT traversal and SRTP.
+type Path interface {
+	// Receive returns the packet in a datagram, valid until the next call, or a short fixed reason for dropping it.
+	Receive(from netip.AddrPort, datagram []byte) (packet []byte, dropped string)
+	Send(packet []byte) error
+}
+
 // Server is an MCPTT server's SIP and floor control.
 type Server struct {
-	config  Config
-	service sip.Uri
-	stack   *sipstack.Stack
-	ports   *udpport.Pool
+	config          Config
+	service         sip.Uri
+	stack           *sipstack.Stack
+	ports, tlsPorts *udpport.Pool
 	gate
 	serial   atomic.Uint64
 	legs     atomic.Int64
@@ -75,7 +85,7 @@ type Server struct {
 	held     heldAlerts
 	ringing  sync.Map // the private calls being placed that are to be answered by hand
 
-	retryWait, proofWait, progressEvery time.Duration
+	retryWait, proofWait, progressEvery, keepEvery, shortestSession time.Duration
 
 	mu       sync.Mutex
 	devices  map[mcptt.EndpointID]*device
@@ -85,20 +95,27 @@ type Server struct {
 }
 
 // Listen claims the SIP address. Nothing is answered until [Server.Serve].
-func Listen(config Config) (*Server, error) {
+func Listen(config Config) (*Server, error) { return listen(config, sipstack.StandardLimits()) }
+
+func listen(config Config, limits sipstack.Limits) (*Server, error) {
 	service, err := sipstack.ParseURI(config.Service)
 	if err != nil {
 		return nil, err
 	}
-	stack, err := sipstack.Listen(config.Listen)
+	stack, err := sipstack.Open(sipstack.Options{
+		Address: config.Listen, TLSAddress: config.ListenTLS, ServerTLS: config.TLS,
+		Limits: limits, Refused: func(reason string) { config.Discard("sip", reason) },
+	})
 	if err != nil {
 		return nil, err
 	}
 	s := &Server{
 		config: config, service: service, stack: stack, gate: newGate(),
 		retryWait: defaultRetryWait, proofWait: defaultProofWait, progressEvery: defaultProgressEvery,
-		held:     heldAlerts{timers: map[string]*time.Timer{}},
-		ports:    &udpport.Pool{Address: config.Listen.Addr(), First: config.FirstMediaPort, Last: config.LastMediaPort},
+		held:      heldAlerts{timers: map[string]*time.Timer{}},
+		ports:     &udpport.Pool{Address: config.Listen.Addr(), First: config.FirstMediaPort, Last: config.LastMediaPort},
+		tlsPorts:  &udpport.Pool{Address: config.ListenTLS.Addr(), First: config.FirstMediaPort, Last: config.LastMediaPort},
+		keepEvery: defaultKeepEvery, shortestSession: sipstack.ShortestSession,
 		legEnded: make(chan struct{}, 1),
 		devices:  map[mcptt.EndpointID]*device{}, byUser: map[string][]*device{},
 		inDialog: map[sipstack.DialogID]func(*sipstack.Incoming){},

@@ -137,6 +137,7 @@ var pcmu = rtpmap.Format{Name: "PCMU", ClockRate: 8000}
 
 func (pcmuOnly) Offer(string) []rtpmap.Format                { return []rtpmap.Format{pcmu} }
 func (pcmuOnly) Open(_ mcptt.Leg, socket *net.UDPConn) Audio { return pcmuOnly{socket} }
+func (pcmuOnly) Use(Path)                                    {}
 func (pcmuOnly) SSRC() uint32                                { return 1 }
 func (pcmuOnly) Mark(uint8)                                  {}
 func (m pcmuOnly) Close()                                    { _ = m.socket.Close() }

@@ -25,6 +25,7 @@ import (
 type port struct {
 	source *Source
 	socket *net.UDPConn
+	path   server.Path
 	peer   atomic.Pointer[peer]
 	// modeLimit is one more than the AMR-WB mode that the client asks for, or 0.
 	modeLimit atomic.Int32
@@ -48,8 +49,26 @@ func (p *Plane) Open(leg mcptt.Leg, socket *net.UDPConn) server.Audio {
 		source: p.Source(leg, transcode.ConditionerOptions{}), socket: socket, unpackers: map[transcode.Format]*transcode.Unpacker{},
 		sender: sender{ssrc: rand.Uint32(), nextSequence: uint16(rand.Uint32() >> 17), nextTimestamp: rand.Uint32()},
 	}
-	opened.source.relays = true
+	opened.source.relays, opened.path = true, direct{opened}
 	return opened
+}
+
+func (p *port) Use(path server.Path) { p.path = path }
+
+// direct is the path of a port that is given none: in the clear, and only as SDP says.
+type direct struct{ *port }
+
+func (d direct) Receive(from netip.AddrPort, datagram []byte) (packet []byte, dropped string) {
+	peer := d.peer.Load()
+	if ip := from.Addr().Unmap(); from.Port() != peer.address.Port() || (ip != peer.address.Addr() && ip != peer.alsoFrom) {
+		return nil, "stranger"
+	}
+	return datagram, ""
+}
+
+func (d direct) Send(packet []byte) error {
+	_, err := d.socket.WriteToUDPAddrPort(packet, d.peer.Load().address)
+	return err
 }
 
 func (p *port) Connect(address netip.AddrPort, alsoFrom netip.Addr, formats []rtpmap.Format) (rtpmap.Format, bool) {
@@ -106,9 +125,9 @@ func (p *port) read() {
 // receive returns why it dropped a datagram, unless that is routine: a keep-alive, or RTCP on the same port.
 func (p *port) receive(now time.Time, from netip.AddrPort, datagram []byte, packet *rtp.Packet) (dropped string) {
 	peer := p.peer.Load()
-	switch ip := from.Addr().Unmap(); {
-	case from.Port() != peer.address.Port() || (ip != peer.address.Addr() && ip != peer.alsoFrom):
-		return "stranger"
+	switch datagram, dropped = p.path.Receive(from, datagram); {
+	case dropped != "":
+		return dropped
 	case len(datagram) == 0 || isRTCP(datagram):
 		return ""
 	case packet.Unmarshal(datagram) != nil || packet.Version != 2:

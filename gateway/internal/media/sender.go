@@ -135,7 +135,7 @@ func (s *portStream) send(now time.Time, to *peer, sequence uint16, timestamp ui
 	_, _ = header.MarshalTo(fixed[:]) // a header with no extension always fits
 	p.datagram = append(append(p.datagram[:0], fixed[:]...), payload...)
 	s.marker, p.lastSent = false, now
-	if _, err := p.socket.WriteToUDPAddrPort(p.datagram, to.address); err != nil && !errors.Is(err, net.ErrClosed) {
+	if err := p.path.Send(p.datagram); err != nil && !errors.Is(err, net.ErrClosed) {
 		p.source.plane.monitor.DropPacket("rtp", "unsendable")
 	}
 }

@@ -190,7 +190,36 @@ func (b Body) Marshal() (contentType string, data []byte) {
 	return "multipart/mixed;boundary=" + writer.Boundary(), buffer.Bytes()
 }
 
+// deepestXML is several times the depth of any body that 3GPP defines.
+const deepestXML = 32
+
+// ErrTooDeep is a body that nests too many elements.
+var ErrTooDeep = fmt.Errorf("XML may nest %d elements deep", deepestXML)
+
 func decodeXML(content []byte, into any) error {
+	// Most bodies have too few tags to need the first pass.
+	if bytes.Count(content, []byte("<"))-bytes.Count(content, []byte("</")) > deepestXML && tooDeep(content) {
+		return ErrTooDeep
+	}
+	return newDecoder(content).Decode(into)
+}
+
+func tooDeep(content []byte) bool {
+	decoder := newDecoder(content)
+	for depth := 0; depth <= deepestXML; {
+		switch token, _ := decoder.RawToken(); token.(type) {
+		case nil:
+			return false
+		case xml.StartElement:
+			depth++
+		case xml.EndElement:
+			depth--
+		}
+	}
+	return true
+}
+
+func newDecoder(content []byte) *xml.Decoder {
 	decoder := xml.NewDecoder(bytes.NewReader(content))
 	decoder.CharsetReader = func(charset string, input io.Reader) (io.Reader, error) {
 		if encoding, err := ianaindex.IANA.Encoding(charset); err == nil && encoding != nil {
@@ -198,7 +227,7 @@ func decodeXML(content []byte, into any) error {
 		}
 		return input, nil
 	}
-	return decoder.Decode(into)
+	return decoder
 }
 
 func escapeXML(text string) string {

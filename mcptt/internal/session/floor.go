@@ -21,6 +21,10 @@ type Floor struct {
 	Granted bool
 	// SSRC is what the describing side wants in the header of floor messages sent to it, or nil.
 	SSRC *uint32
+	// Sender is the SSRC in the messages that it sends, or nil.
+	Sender *uint32
+	// Keys are for SRTCP.
+	Keys []Key
 }
 
 func parseFloor(address netip.AddrPort, params string) *Floor {
@@ -69,5 +73,5 @@ func (f *Floor) media() *sdp.MediaDescription {
 	if len(params) > 0 {
 		media.WithValueAttribute("fmtp", floorFormat+" "+strings.Join(params, ";"))
 	}
-	return media
+	return withSSRC(withKeys(media, f.Keys), f.Sender)
 }

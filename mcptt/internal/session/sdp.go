@@ -19,6 +19,11 @@ import (
 type Description struct {
 	Audio   netip.AddrPort
 	Formats []rtpmap.Format
+	// Keys are for the voice. Secure is set when it was read as RTP/SAVP, which cannot do without one.
+	Keys   []Key
+	Secure bool
+	// SSRC is that of the describing side's voice (RFC 5576), or nil.
+	SSRC *uint32
 	// Floor is nil in a call without floor control.
 	Floor *Floor
 	// lines are the media lines as they were read, which an answer has to mirror.
@@ -43,28 +48,42 @@ var staticFormats = map[uint8]string{0: "PCMU", 8: "PCMA", 9: "G722"}
 // pion/sdp knows the protocol only in upper case, and clients send it in lower.
 var lowerCaseUDP = regexp.MustCompile(`(?m)^(m=application \d+) udp `)
 
-// Parse reads a description, which must have an audio stream.
-func Parse(text []byte) (Description, error) {
+// Parse reads a description that came in the clear, which must have an audio stream. It passes over SRTP and its keys.
+func Parse(text []byte) (Description, error) { return parse(text, false) }
+
+// ParseKeyed is [Parse] for a description that came by TLS. Keys are taken with RTP/AVP too (RFC 8643).
+func ParseKeyed(text []byte) (Description, error) { return parse(text, true) }
+
+func parse(text []byte, keyed bool) (Description, error) {
 	var parsed sdp.SessionDescription
 	tidy := strings.TrimSpace(string(lowerCaseUDP.ReplaceAll(text, []byte("$1 UDP ")))) + "\r\n"
 	if err := parsed.UnmarshalString(tidy); err != nil {
+		if keyed {
+			return Description{}, errors.New("SDP: bad syntax") // pion's error quotes the text, which may hold a key
+		}
 		return Description{}, fmt.Errorf("SDP: %w", err)
 	}
 	var d Description
 	for _, media := range parsed.MediaDescriptions {
 		address, reachable := addressOf(media, parsed.ConnectionInformation)
 		name, l := media.MediaName, line{name: media.MediaName}
-		switch {
+		var keys []Key
+		if keyed {
+			keys = keysOf(media)
+		}
+		switch profile := strings.Join(name.Protos, "/"); {
 		case !reachable:
-		case name.Media == "audio" && !d.Audio.IsValid() && strings.Join(name.Protos, "/") == "RTP/AVP":
+		case name.Media == "audio" && !d.Audio.IsValid() && (profile == "RTP/AVP" || (keyed && profile == "RTP/SAVP")):
 			l.role, d.Audio, d.Formats = roleAudio, address, formatsOf(media)
+			d.Keys, d.Secure, d.SSRC = keys, profile == "RTP/SAVP", ssrcOf(media)
 		case name.Media == "application" && d.Floor == nil && slices.Contains(name.Formats, floorFormat):
 			l.role, d.Floor = roleFloor, parseFloor(address, attribute(media, "fmtp", floorFormat))
+			d.Floor.Keys, d.Floor.Sender = keys, ssrcOf(media)
 		}
 		d.lines = append(d.lines, l)
 	}
 	if !d.Audio.IsValid() {
-		return Description{}, errors.New("SDP: no RTP/AVP audio stream at an IP address")
+		return Description{}, errors.New("SDP: no RTP/AVP audio stream at an IP address; RTP/SAVP is taken only over TLS")
 	}
 	return d, nil
 }
@@ -79,6 +98,23 @@ func addressOf(media *sdp.MediaDescription, connection *sdp.ConnectionInformatio
 	}
 	ip, err := netip.ParseAddr(connection.Address.Address)
 	return netip.AddrPortFrom(ip.Unmap(), uint16(port)), err == nil && !ip.IsMulticast()
+}
+
+func ssrcOf(media *sdp.MediaDescription) *uint32 {
+	value, _ := media.Attribute("ssrc")
+	first, _, _ := strings.Cut(value, " ")
+	ssrc, err := strconv.ParseUint(first, 10, 32)
+	if err != nil {
+		return nil
+	}
+	return new(uint32(ssrc))
+}
+
+func withSSRC(media *sdp.MediaDescription, ssrc *uint32) *sdp.MediaDescription {
+	if ssrc == nil {
+		return media
+	}
+	return media.WithValueAttribute("ssrc", fmt.Sprintf("%d cname:%08x", *ssrc, *ssrc))
 }
 
 func formatsOf(media *sdp.MediaDescription) []rtpmap.Format {
@@ -166,7 +202,7 @@ func (d Description) media() []*sdp.MediaDescription {
 	for _, l := range lines {
 		switch {
 		case l.role == roleAudio:
-			media = append(media, d.audioMedia())
+			media = append(media, d.audioMedia(l.name.Protos))
 		case l.role == roleFloor && d.Floor != nil:
 			media = append(media, d.Floor.media())
 		default:
@@ -177,9 +213,15 @@ func (d Description) media() []*sdp.MediaDescription {
 	return media
 }
 
-func (d Description) audioMedia() *sdp.MediaDescription {
+// audioMedia keeps the offer's profile, if there was one.
+func (d Description) audioMedia(profile []string) *sdp.MediaDescription {
+	if len(d.Keys) == 0 {
+		profile = []string{"RTP", "AVP"}
+	} else if profile == nil {
+		profile = []string{"RTP", "SAVP"}
+	}
 	media := &sdp.MediaDescription{
-		MediaName:  sdp.MediaName{Media: "audio", Port: sdp.RangedPort{Value: int(d.Audio.Port())}, Protos: []string{"RTP", "AVP"}},
+		MediaName:  sdp.MediaName{Media: "audio", Port: sdp.RangedPort{Value: int(d.Audio.Port())}, Protos: profile},
 		MediaTitle: new(sdp.Information("speech")),
 	}
 	for _, f := range d.Formats {
@@ -188,5 +230,5 @@ func (d Description) audioMedia() *sdp.MediaDescription {
 	if len(d.Formats) > 0 && d.Formats[0].PacketTime > 0 {
 		media.WithValueAttribute("ptime", strconv.Itoa(d.Formats[0].PacketTime))
 	}
-	return media.WithPropertyAttribute("sendrecv")
+	return withSSRC(withKeys(media, d.Keys), d.SSRC).WithPropertyAttribute("sendrecv")
 }

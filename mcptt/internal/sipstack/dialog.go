@@ -2,10 +2,12 @@ package sipstack
 
 import (
 	"crypto/rand"
+	random "math/rand/v2"
 	"net/netip"
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -33,6 +35,8 @@ type Dialog struct {
 	local sip.FromHeader
 	// host is our address as the peer can reach it.
 	host netip.Addr
+	// started is set when we chose the Call-ID.
+	started bool
 	// sequence is shared with the dialog's branches.
 	sequence *atomic.Uint32
 
@@ -61,6 +65,7 @@ func (s *Stack) NewDialog(ends Ends) *Dialog {
 	d := s.newDialog(DialogID{Token(), Token()}, ends.Local, ends.Flow)
 	d.local.DisplayName, d.local.Address = displayName(ends.FromName), ends.From
 	d.remote.Address, d.target, d.routes = ends.To, ends.Target, ends.Routes
+	d.started = true
 	return d
 }
 
@@ -73,7 +78,7 @@ func (in *Incoming) NewDialog(local netip.Addr, flow Flow) *Dialog {
 	if contact := in.Contact(); contact != nil {
 		d.target = contact.Address
 	}
-	d.routes = recordedRoute(in.Request)
+	d.routes = Routes(in.Request, "Record-Route")
 	return d
 }
 
@@ -96,8 +101,9 @@ func (d *Dialog) branch(response *sip.Response) *Dialog {
 	return b
 }
 
-func recordedRoute(m sip.Message) (routes []string) {
-	for _, header := range m.GetHeaders("Record-Route") {
+// Routes are the values of a message's Record-Route or Path headers.
+func Routes(m sip.Message, name string) (routes []string) {
+	for _, header := range m.GetHeaders(name) {
 		routes = append(routes, header.Value())
 	}
 	return routes
@@ -125,7 +131,7 @@ func (d *Dialog) Establish(response *sip.Response) {
 	}
 	if !d.remote.Params.Has("tag") && response.To() != nil {
 		d.remote.Params = response.To().Params.Clone()
-		d.routes = recordedRoute(response)
+		d.routes = Routes(response, "Record-Route")
 		slices.Reverse(d.routes)
 	}
 }
@@ -156,6 +162,14 @@ func (d *Dialog) KeepConfidential() bool {
 	defer d.mu.Unlock()
 	d.confidential = d.flow.Transport == TLS
 	return d.confidential
+}
+
+// GlareWait is the pause before a re-INVITE that got 491 is sent again (RFC 3261 section 14.1).
+func (d *Dialog) GlareWait() time.Duration {
+	if d.started {
+		return 2100*time.Millisecond + random.N(1900*time.Millisecond)
+	}
+	return random.N(2 * time.Second)
 }
 
 // Retarget takes the peer's new Contact from a re-INVITE or an UPDATE that has been accepted.

@@ -69,14 +69,15 @@ func (in *Incoming) Respond(status int, headers ...sip.Header) {
 // Send sends an answer. If that fails the peer asks again or gives up, so there is nothing to report.
 func (in *Incoming) Send(response *sip.Response) { _ = in.send(response) }
 
-var errAnswered = errors.New("the request was cancelled")
+// ErrCancelled says that a CANCEL came before our answer.
+var ErrCancelled = errors.New("the request was cancelled")
 
 // send lets only one final response through, however it races with a CANCEL.
 func (in *Incoming) send(response *sip.Response) error {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	if in.final != 0 && (in.final != response.StatusCode || !response.IsSuccess()) {
-		return errAnswered
+		return ErrCancelled
 	}
 	if !response.IsProvisional() {
 		in.final = response.StatusCode
@@ -100,7 +101,7 @@ func (in *Incoming) Cancelled() context.Context { return in.cancelled }
 func (in *Incoming) cancelBy(cancel *Incoming) {
 	cancel.tag = in.ownTag()
 	_ = cancel.wire.WriteMsg(cancel.Response(200, noBody)) // if this is lost, the CANCEL comes again
-	if !errors.Is(in.send(in.Response(487, noBody)), errAnswered) {
+	if !errors.Is(in.send(in.Response(487, noBody)), ErrCancelled) {
 		in.cancel(errors.New(cmp.Or(Quoted(Header(cancel.Request, "Reason")), "cancelled")))
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
+	"fmt"
 	"log/slog"
 	"net"
 	"net/netip"
@@ -88,7 +89,7 @@ func Open(options Options) (*Stack, error) {
 	err := s.bindPlain(options.Address)
 	if err == nil && options.TLSAddress.IsValid() {
 		if s.tls, err = net.ListenTCP("tcp", net.TCPAddrFromAddrPort(options.TLSAddress)); err != nil {
-			err = errors.Join(ErrTLSListener, err)
+			err = fmt.Errorf("%w: %w", ErrTLSListener, err)
 		}
 	}
 	if err != nil {
