@@ -1,7 +1,9 @@
-# The Debian packages that each target uses. Without them the demo falls back on G.711, and the tests that need one skip.
-RUN_PACKAGES  := libvo-amrwbenc0 libopencore-amrwb0
+# The Debian packages that each target uses. Without them the demo falls back on G.711 and has no map, and the tests that need one skip.
+RUN_PACKAGES  := libvo-amrwbenc0 libopencore-amrwb0 libjs-leaflet
 TEST_PACKAGES := $(RUN_PACKAGES) gcc libc6-dev libasound2 libopus0 libspandsp2 python3-numpy python3-scipy sox tshark libxml2-utils \
-	baresip-core gstreamer1.0-tools gstreamer1.0-plugins-good iproute2 sip-tester curl python3-openpyxl
+	baresip-core gstreamer1.0-tools gstreamer1.0-plugins-good iproute2 sip-tester curl python3-openpyxl chromium
+
+CONSOLE := gateway/internal/console
 
 LINTER_VERSION := v2.15.0
 LINTER := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/crosspatch/golangci-lint-$(LINTER_VERSION)/golangci-lint
@@ -9,14 +11,14 @@ LINTER := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/crosspatch/golangci-lint-$(LINT
 # Go's own installer leaves it off the path.
 export PATH := $(PATH):/usr/local/go/bin
 
-.PHONY: build demo test lint bench go
+.PHONY: build demo test lint lint-console bench go
 
 build: go
 	CGO_ENABLED=0 go build -trimpath -o bin/crosspatch ./cmd/crosspatch
 
 demo: build
 	@sh .ci/need $(RUN_PACKAGES)
-	@bin/crosspatch demo --once --out bin/heard
+	@bin/crosspatch demo --out bin/heard
 
 # The end-to-end tests play speech in real time, so they get the machine to themselves.
 test: go
@@ -24,9 +26,16 @@ test: go
 	go test -race $$(go list ./... | grep -v '^crosspatch/hwtests')
 	go test -race -parallel 8 ./hwtests/...
 
-lint: go $(LINTER)
+lint: go lint-console $(LINTER)
 	go vet ./...
 	$(LINTER) run ./...
+
+lint-console: $(CONSOLE)/node_modules/.package-lock.json
+	npm --prefix $(CONSOLE) run --silent lint
+
+$(CONSOLE)/node_modules/.package-lock.json: $(CONSOLE)/package-lock.json
+	@command -v npm >/dev/null || sh .ci/need npm
+	npm --prefix $(CONSOLE) ci --ignore-scripts --no-audit --no-fund
 
 bench: go
 	go test -run '^$$' -bench . -benchmem ./...

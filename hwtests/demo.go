@@ -19,7 +19,7 @@ import (
 
 // DemoOptions shape [Demo].
 type DemoOptions struct {
-	// Once plays the scenario once. Otherwise it repeats until the context ends.
+	// Once plays the scenario once. Otherwise routine traffic follows it, for the console, until the context ends.
 	Once bool
 	// Dir, if set, receives what each side heard, as WAV files.
 	Dir string
@@ -42,7 +42,7 @@ const (
 var demoGroup = rig.GroupID("fire1")
 
 // Demo runs a gateway with simulated radios and phones on free loopback ports, plays an incident through it, and
-// checks what each side heard. It returns an error if any check fails.
+// checks what each side heard. With Once, it returns an error if any check fails.
 func Demo(ctx context.Context, options DemoOptions) error {
 	if options.Dir != "" {
 		if err := os.MkdirAll(options.Dir, 0o755); err != nil {
@@ -50,12 +50,39 @@ func Demo(ctx context.Context, options DemoOptions) error {
 		}
 	}
 	d := &demo{bench: rig.NewBench(), dir: options.Dir}
+	if !options.Once {
+		recordings, err := os.MkdirTemp("", "crosspatch-demo")
+		if err != nil {
+			return err
+		}
+		defer func() { _ = os.RemoveAll(recordings) }()
+		d.bench.DataDir = recordings
+	}
 	defer d.bench.Close()
 	if err := d.setUp(ctx, options.Log); err != nil {
 		return fmt.Errorf("setting the demo up: %w", err)
 	}
 	d.introduce(options)
 	d.timeline = newTimeline(options.Out)
+	err := d.playOnScreens(ctx)
+	switch {
+	case err == nil:
+		d.heading(fmt.Sprintf("All %d checks passed.", d.checks) + d.whereFilesAre())
+	case !options.Once && ctx.Err() == nil:
+		d.heading("That did not go as scripted, which is to be expected if you joined in: " + err.Error())
+		d.reset(ctx)
+	}
+	if options.Once {
+		return err
+	}
+	if ctx.Err() == nil {
+		d.heading("Routine traffic goes on, with a mayday every two minutes that is yours to deal with.\n\n" + d.invitation())
+		d.keepBusy(ctx)
+	}
+	return nil
+}
+
+func (d *demo) playOnScreens(ctx context.Context) error {
 	screens, stop := context.WithCancel(ctx)
 	var showing sync.WaitGroup
 	defer showing.Wait()
@@ -64,24 +91,7 @@ func Demo(ctx context.Context, options DemoOptions) error {
 		notices := p.Notices()
 		showing.Go(func() { d.showScreen(screens, p, notices) })
 	}
-	for {
-		err := d.play(ctx)
-		switch {
-		case options.Once && err == nil:
-			d.heading(fmt.Sprintf("All %d checks passed.", d.checks) + d.whereFilesAre())
-			return nil
-		case options.Once:
-			return err
-		case err != nil && ctx.Err() == nil:
-			d.heading("That did not go as scripted, which is to be expected if you joined in: " + err.Error())
-			d.reset(ctx)
-		}
-		select {
-		case <-time.After(5 * time.Second):
-		case <-ctx.Done():
-			return nil
-		}
-	}
+	return d.play(ctx)
 }
 
 type demo struct {
@@ -142,6 +152,7 @@ func (d *demo) setUp(ctx context.Context, log *zap.Logger) (err error) {
 	if err := d.setUpRegroups(); err != nil {
 		return err
 	}
+	d.setUpConsole()
 	phones["lookout"] = &d.lookout
 	if err := b.Start(ctx, log); err != nil {
 		return err
@@ -168,8 +179,7 @@ func (d *demo) introduce(options DemoOptions) {
 	fmt.Fprintf(options.Out, "An ambulance group on a TETRA base station (Brew, ACELP) and a railway lookout's phone come in later.\n")
 	fmt.Fprintf(options.Out, "STOI compares what was heard with what was said: 1 is a perfect copy.\n")
 	if !options.Once {
-		fmt.Fprintf(options.Out, "\nMetrics:  http://%s/metrics\nJoin in:  crosspatch client --server %s --user guest --password %s\nStop with Ctrl-C.\n",
-			d.bench.Gateway.HTTPAddress(), d.bench.SIP, d.bench.Password)
+		fmt.Fprintf(options.Out, "\n%s\n", d.invitation())
 	}
 }
 

@@ -11,7 +11,7 @@ func demoCommand() *cobra.Command {
 	var log logFlags
 	cmd := &cobra.Command{
 		Use:   "demo",
-		Short: "Play an incident through a gateway, with simulated phones and radios",
+		Short: "Play an incident through a gateway, with simulated phones and radios, and serve its console",
 		Args:  arguments(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
 			if options.Log, err = log.logger(); err != nil {
@@ -22,7 +22,7 @@ func demoCommand() *cobra.Command {
 			return hwtests.Demo(cmd.Context(), options)
 		},
 	}
-	cmd.Flags().BoolVar(&options.Once, "once", false, "play it once, and fail if any side did not hear what it should")
+	cmd.Flags().BoolVar(&options.Once, "once", false, "stop after the incident, and fail if any side did not hear what it should")
 	cmd.Flags().StringVar(&options.Dir, "out", "", "write what each side heard to `DIR`, as WAV files")
 	log.register(cmd.Flags(), "error")
 	return cmd

@@ -29,6 +29,8 @@ type Bench struct {
 	Gateway *gateway.Gateway
 	// Password is every user's.
 	Password string
+	// DataDir, if set before Start, gives the gateway a store and a recorder on disk.
+	DataDir string
 	// SIP is where phones sign in. Start sets it.
 	SIP netip.AddrPort
 
@@ -124,7 +126,7 @@ func (b *Bench) Start(ctx context.Context, log *zap.Logger) error {
 	if err != nil {
 		return err
 	}
-	if b.Gateway, err = gateway.Start(site, gateway.Options{Log: log}); err != nil {
+	if b.Gateway, err = gateway.Start(site, gateway.Options{DataDir: b.DataDir, Log: log}); err != nil {
 		return err
 	}
 	b.SIP = b.Gateway.SIPAddress()
