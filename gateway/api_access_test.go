@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 )
 
 // ofFire fills a route's path with things of the Fire agency.
@@ -51,6 +52,8 @@ func TestEveryRouteChecksCredentialRightAndAgency(t *testing.T) {
 	}
 	bodies["POST /acknowledgements"] = r.acknowledging("/emergencies")
 	before := r.settings()
+	fresh, handsets := r.token("root", "crosspatch:api"), r.token("root", handsetScopes)
+	expired := r.resign(fresh, -time.Second)
 	for i, op := range r.operations() {
 		route, body := ofFire(op.route, device), "{}"
 		if bodies[op.route] != "" {
@@ -63,6 +66,12 @@ func TestEveryRouteChecksCredentialRightAndAgency(t *testing.T) {
 		// Each guess is from another address, so that it is looked at.
 		if status, _ := r.try("", route, body, "Authorization", "Basic cm9vdDp3cm9uZw==", "X-Forwarded-For", fmt.Sprintf("127.1.%d.%d", i/256, i%256)); status != 401 {
 			t.Errorf("%s with a wrong password gave %d", route, status)
+		}
+		if status, answer := r.try("", route, body, "Authorization", "Bearer "+expired); status != 401 || !strings.Contains(answer, "expired") {
+			t.Errorf("%s with an expired token gave %d: %s", route, status, answer)
+		}
+		if status, _ := r.try("", route, body, "Authorization", "Bearer "+handsets); status != 403 {
+			t.Errorf("%s with a handset's token gave %d", route, status)
 		}
 		if status, _ := r.try("root", route, body, "Sec-Fetch-Site", "cross-site"); status != 403 {
 			t.Errorf("%s from another site gave %d", route, status)
@@ -97,6 +106,26 @@ func TestEveryRouteChecksCredentialRightAndAgency(t *testing.T) {
 	}
 }
 
+func TestNoRouteActsInAnotherUsersName(t *testing.T) {
+	r := startCounty(t)
+	r.signIn("alice")
+	r.want(200, "alice", "POST /alerts", `{"group":"fire1"}`)
+	for route, body := range map[string]string{
+		"POST /emergencies": `{"group":"fire1","user":"alice"}`, "POST /alerts": `{"group":"fire1","user":"alice"}`,
+		"POST /messages": `{"to":"fire1","text":"go","from":"alice"}`, "POST /regroups": `{"id":"x","users":["chief"],"creator":"alice"}`,
+		"PUT /me/location": `{"latitude":1,"longitude":1,"user":"alice"}`, "PUT /me/preferences": `{"user":"alice"}`,
+	} {
+		r.want(422, "chief", route, body, "unexpected property")
+	}
+	r.want(403, "agent", "DELETE /alerts/fire1?user=alice", "")
+	for _, mistaken := range []string{"alerts/fire1", "alerts/fire2?user=alice", "emergencies/fire1"} {
+		r.want(404, "chief", "DELETE /"+mistaken, "", "no such emergency or alert")
+	}
+	r.want(403, "agent", "PATCH /users/alice", `{"password":"mine"}`)
+	r.want(200, "root", "GET /alerts", "", "alice", "!chief")
+	r.want(200, "root", "GET /emergencies", "", "!alice", "!chief")
+}
+
 func TestAdministratorCannotReachBeyondTheirOwn(t *testing.T) {
 	r := startCounty(t)
 	before := r.settings()
@@ -116,6 +145,8 @@ func TestAdministratorCannotReachBeyondTheirOwn(t *testing.T) {
 	r.want(200, "chief", "POST /regroups", `{"id":"incident","users":["alice"]}`)
 	r.want(409, "sheriff", "POST /groups", `{"name":"incident"}`, "taken")
 	r.want(409, "root", "DELETE /agencies/Police", "", "still has")
+	r.want(409, "root", "PATCH /users/root", `{"rights":["observe"]}`, "lock you out")
+	r.want(409, "root", "DELETE /users/root", "", "lock you out")
 	if r.settings() != before {
 		t.Error("a refused request changed the directory")
 	}

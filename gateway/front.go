@@ -31,9 +31,9 @@ func (g *Gateway) isProxy(address netip.Addr) bool {
 	return within(g.directory.Current().Proxies, address)
 }
 
-func (g *Gateway) limitConnections(listener net.Listener, encrypted bool) net.Listener {
+func (g *Gateway) limitConnections(listener *net.TCPListener, encrypted bool) net.Listener {
 	return &throttle.Connections{
-		Listener: listener, Most: mostConnections, MostPerAddress: mostConnectionsPerAddress, Known: g.backoff.Knows, Exempt: g.isProxy,
+		TCPListener: listener, Most: mostConnections, MostPerAddress: mostConnectionsPerAddress, Known: g.backoff.Knows, Exempt: g.isProxy,
 		Refuse: func(conn net.Conn) {
 			if g.monitor.DropPacket("http", "too_many_connections"); !encrypted {
 				_ = conn.SetWriteDeadline(time.Now().Add(time.Millisecond))

@@ -72,10 +72,11 @@ func check(t *testing.T, err error) {
 	}
 }
 
-func startCounty(t *testing.T) *running {
+// startCounty takes sections to add.
+func startCounty(t *testing.T, more ...string) *running {
 	t.Parallel()
 	r := &running{t: t, file: filepath.Join(t.TempDir(), "site.yaml"), dir: t.TempDir()}
-	check(t, os.WriteFile(r.file, []byte(strings.ReplaceAll(county, "REMOTE", silentPeer(t))), 0o600))
+	check(t, os.WriteFile(r.file, []byte(strings.ReplaceAll(county, "REMOTE", silentPeer(t))+strings.Join(more, "\n")), 0o600))
 	check(t, r.start())
 	t.Cleanup(func() { r.Close() })
 	return r

@@ -46,7 +46,7 @@ func TestBadReloadKeepsTheOldSiteAndSaysWhy(t *testing.T) {
 	for _, c := range [][3]string{
 		{"max_members: 2", "max_membres: 2", `site.yaml:10: unknown key "max_membres"`},
 		{"domain: example.org", "domain: example.net", "domain has changed, and that needs a restart"},
-		{`http: {listen: "127.0.0.1:0"}`, `http: {listen: "127.0.0.2:0"}`, "site.yaml:3: http.listen has changed"},
+		{`http: {listen: "127.0.0.1:0"`, `http: {listen: "127.0.0.2:0"`, "site.yaml:3: http.listen has changed"},
 		{"name: town", "name: city", `users/ranger jurisdiction: there is no area "town"`},
 		{"name: hill", "name: dale", "sites/hill is gone from the file, and was changed live"},
 		{"name: nobody", "name: ranger", "users/ranger is new in the file, and was also made live"},

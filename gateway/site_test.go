@@ -118,7 +118,7 @@ func TestSiteInAWindowsCodePageIsReadWithAWarning(t *testing.T) {
 func TestTextIsKeptAsTyped(t *testing.T) {
 	for _, password := range []string{"0123", "1e3", "no", "1_000", "0x1F"} {
 		site, err := ParseSite("site.yaml", []byte(strings.Replace(soundSite, "password: test", "password: "+password, 1)))
-		if err != nil || site.site.Accounts[0].Password != password {
+		if err != nil || !site.site.Accounts[0].HasPassword(password) {
 			t.Errorf("the password %s was changed: %v", password, err)
 		}
 	}

@@ -177,6 +177,9 @@ func (e CancelAlert) apply(c *Core) error {
 	if err := c.mayCancelAlerts(by, own, meant); err != nil {
 		return err
 	}
+	if by.endpoint.operator() && len(meant) == 0 {
+		return ErrNothingStands
+	}
 	// Only on the device itself can its state be ended: by its user, or by a fellow user who may cancel others'.
 	if e.Zone == "" && (own || by.user.Rights.CancelOthers) {
 		c.setDeviceEmergency(by.endpoint, e.Of, false)

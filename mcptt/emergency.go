@@ -109,6 +109,9 @@ func (e CancelEmergency) apply(c *Core) error {
 	case named.stands(level):
 		return ErrNoCancelRight
 	}
+	if a.endpoint.operator() && len(own) == 0 && (named == nil || !named.stands(level)) {
+		return ErrNothingStands // a device repeats itself, but a person has named the wrong thing
+	}
 	if overrules {
 		for _, part := range slices.Clone(named.parts) {
 			c.withdrawSignals(part, level, a.user, nil)

@@ -23,6 +23,7 @@ const (
 	ErrListenOnly          Refusal = "user may only listen on the group"
 	ErrNotInCall           Refusal = "not in the group's call"
 	ErrNotWaiting          Refusal = "user has no call on the group that is waiting for members"
+	ErrNothingStands       Refusal = "no such emergency or alert stands on the group"
 	ErrTooManyCalls        Refusal = "too many simultaneous group calls"
 	ErrNoCapacity          Refusal = "no capacity for the call"
 	ErrNoEmergencyRight    Refusal = "user may not start an emergency call"

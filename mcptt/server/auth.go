@@ -13,9 +13,36 @@ import (
 	"crosspatch/mcptt/internal/sipstack"
 )
 
-// identify finds the device that sent a request. One on a flow of its own, that it signed in by, needs no more proof.
-// Any other must give it again: one that has moved to TCP for a large request, or that shares a proxy's flow.
+// impostor refuses a device that names another user as the sender.
+type impostor struct{ *device }
+
+var errAnothersIdentity = rejection{status: 403, code: 100, text: "the body names another user as its sender"}
+
+func (impostor) Error() string { return errAnothersIdentity.text }
+func (impostor) Unwrap() error { return errAnothersIdentity }
+
+// identify finds the device that sent a request.
 func (s *Server) identify(in *sipstack.Incoming) (*device, error) {
+	d, err := s.sender(in)
+	if err == nil && s.namesAnother(in, d.account.Load(), d.currentBinding().identity) {
+		return nil, impostor{d}
+	}
+	return d, err
+}
+
+// namesAnother lets a user's SIP identity stand for their MCPTT ID.
+func (s *Server) namesAnother(in *sipstack.Incoming, account *Account, identity sip.Uri) bool {
+	if in.Method != sip.PUBLISH && !bytes.Contains(in.Body(), []byte("mcptt-calling-user-id")) {
+		return false
+	}
+	own := []string{"", account.User.ID, "sip:" + account.Name + "@" + s.config.Domain, "sip:" + identityKey(identity)}
+	content, _ := sipstack.Content(in.Request) // one that cannot be read is refused for that
+	return !slices.Contains(own, content.Sender().ID) || (content.Presence != nil && !slices.Contains(own, content.Presence.User))
+}
+
+// sender needs no more proof of a device on a flow of its own, that it signed in by. Any other must give it again: one
+// that has moved to TCP for a large request, or that shares a proxy's flow.
+func (s *Server) sender(in *sipstack.Incoming) (*device, error) {
 	if identities := assertedIdentities(in); len(identities) > 0 && s.config.Access.trusts(in.Flow.Remote.Addr()) {
 		return s.identifyAsserted(in, identities)
 	}

@@ -47,7 +47,12 @@ func (s *Server) turnAway(in *sipstack.Incoming, content body.Body, why error) {
 		s.challenge(in, challenge.stale)
 		return
 	}
-	if urgent {
+	if known, ok := errors.AsType[impostor](why); ok && urgent {
+		// It may only be set up wrongly, and its user is still in trouble.
+		s.dropHeldAlert(from.ID)
+		known.locate(content.Location)
+		_ = known.raiseAlert("") // the answer is about the identity
+	} else if urgent {
 		s.dropHeldAlert(from.ID)
 		if s.raiseOpenAlert(from) && in.Method == sip.MESSAGE {
 			in.Respond(200, s.warning(101, "not signed in: the alert is raised as unverified"))

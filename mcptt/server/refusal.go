@@ -40,6 +40,7 @@ var rejections = map[mcptt.Refusal]rejection{
 	mcptt.ErrMayNotStart:         {status: 403, code: 119},
 	mcptt.ErrListenOnly:          {status: 403, code: 119},
 	mcptt.ErrNotInCall:           {status: 481},
+	mcptt.ErrNothingStands:       {status: 404},
 	mcptt.ErrNotWaiting:          {status: 481},
 	mcptt.ErrTooManyCalls:        {status: 486, code: 103},
 	mcptt.ErrNoCapacity:          {status: 503},

@@ -27,6 +27,9 @@ func (s *Server) register(in *sipstack.Incoming) {
 		return
 	}
 	account, err := s.authenticate(in, in.To().Address.User)
+	if err == nil && s.namesAnother(in, account, in.To().Address) {
+		err = errAnothersIdentity
+	}
 	if err != nil {
 		s.turnAway(in, body.Body{}, err)
 		return

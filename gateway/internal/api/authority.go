@@ -102,6 +102,12 @@ func (p *planner) mayChange(key site.Key, old, wanted site.Object) error {
 			return p.mayClaim(key, "ids", site.Text(wanted, "system"), site.Text(wanted, "ids"))
 		}
 	case site.Users:
+		if key.Name == p.name && wanted != nil && !slices.Contains(site.RightsOf(wanted), "admin") {
+			return wrongField(http.StatusConflict, "rights", "this would lock you out; have another administrator take your admin right")
+		}
+		if key.Name == p.name && wanted == nil {
+			return wrongField(http.StatusConflict, "name", "this would lock you out; have another administrator remove you")
+		}
 		had, _ := old["radio_ids"].(site.Object)
 		has, _ := wanted["radio_ids"].(site.Object)
 		for _, system := range directory.DifferingKeys(had, has) {

@@ -28,7 +28,7 @@ func wrongField(status int, field, message string) error {
 
 // refusalStatus has the refusals that are not for want of a right.
 var refusalStatus = map[mcptt.Refusal]int{
-	mcptt.ErrUnknownUser: 404, mcptt.ErrUnknownDevice: 404, mcptt.ErrUnknownGroup: 404,
+	mcptt.ErrUnknownUser: 404, mcptt.ErrUnknownDevice: 404, mcptt.ErrUnknownGroup: 404, mcptt.ErrNothingStands: 404,
 	mcptt.ErrNotSignedIn: 409, mcptt.ErrKilled: 409, mcptt.ErrStunned: 409, mcptt.ErrNotInCall: 409, mcptt.ErrNotWaiting: 409,
 	mcptt.ErrIDInUse: 409, mcptt.ErrRegrouped: 409, mcptt.ErrClosedGroup: 409, mcptt.ErrTooManyRegroups: 409, mcptt.ErrNoCapacity: 409,
 	mcptt.ErrEmergencyStands: 409, mcptt.ErrUnreachable: 409, mcptt.ErrNoDispatcher: 409, mcptt.ErrNotAffiliated: 409,

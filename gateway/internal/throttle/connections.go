@@ -8,7 +8,7 @@ import (
 
 // Connections is a listener that hangs up at once on a connection over its limits.
 type Connections struct {
-	net.Listener
+	*net.TCPListener
 	// Addresses that are Known may go on to twice Most, so that strangers cannot fill the last place.
 	Most, MostPerAddress int
 	Known                func(netip.Addr) bool
@@ -25,7 +25,7 @@ type Connections struct {
 // Accept returns the next connection that is within the limits.
 func (c *Connections) Accept() (net.Conn, error) {
 	for {
-		conn, err := c.Listener.Accept()
+		conn, err := c.AcceptTCP()
 		if err != nil {
 			return nil, err
 		}
@@ -66,11 +66,11 @@ func (c *Connections) leave(source netip.Addr) {
 }
 
 type counted struct {
-	net.Conn
+	*net.TCPConn
 	leave func()
 }
 
 func (c counted) Close() error {
 	defer c.leave()
-	return c.Conn.Close()
+	return c.TCPConn.Close()
 }
