@@ -28,6 +28,9 @@ func (g *Gateway) openAccess(s *site.Site, url string) (_ server.Access, err err
 }
 
 // registrars lists where a client signs in, best first.
-func (g *Gateway) registrars() []string {
-	return []string{"sip:" + g.web.reachedAt(g.SIPAddress())}
+func (g *Gateway) registrars() (uris []string) {
+	if address := g.TLSAddress(); address.IsValid() {
+		uris = append(uris, "sips:"+g.web.reachedAt(address))
+	}
+	return append(uris, "sip:"+g.web.reachedAt(g.SIPAddress()))
 }

@@ -9,7 +9,10 @@ sip:
   media_ports: 20000-29999 # UDP, for voice and floor control.
 
 http:
-  listen: 127.0.0.1:8080 # /healthz, /readyz and /metrics, with no sign-in.
+  listen: 127.0.0.1:8080 # The console and the API. It is HTTPS once there is a certificate.
+
+# Before you listen on a network, name a certificate here, and add "tls: {}" under sip. See docs/security.md.
+# tls: {certificate: chain.pem, key: key.pem}
 
 groups:
   - name: fire1
@@ -21,7 +24,7 @@ users:
     alias: Dispatch
     priority: 200 # From 0 to 255. It takes the floor from a lower one; ordinary is 100.
     # Every right. A user with no rights key has the first four. With no agency, they hold over all agencies.
-    rights: [emergency, alert, peril, private, broadcast, cancel, control, observe, regroup, discreet, ambient, order, zones, admin]
+    rights: [emergency, alert, peril, private, broadcast, cancel, control, observe, regroup, discreet, ambient, order, zones, admin, recordings]
     groups: [fire1]
     radio_ids: {p25: 1000} # The ID that radios show for this user.
   - name: alice
