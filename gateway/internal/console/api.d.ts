@@ -60,6 +60,6 @@ interface ImportResult {
 /** An item of the site file. */
 interface Item { name: string; etag: string; owner: string; [key: string]: unknown }
 
-interface VoiceCall { group: string; stage: 'calling' | 'ringing' | 'connected'; with: string; alias?: string; emergency?: boolean; talker?: string }
+interface VoiceCall { group: string; stage: 'calling' | 'ringing' | 'connected'; with: string; alias?: string; emergency?: boolean; listen_only?: boolean; talker?: string }
 interface VoiceTalk { press: number; group?: string; floor: 'idle' | 'asking' | 'queued' | 'granted' | 'refused'; position?: number; seconds?: number; reason?: string }
 interface VoiceState { stunned: boolean; groups: { id: string; listening: boolean; listen_only: boolean }[]; calls: VoiceCall[]; talk: VoiceTalk }

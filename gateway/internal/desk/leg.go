@@ -13,19 +13,23 @@ import (
 
 // leg is the desk's part in one call.
 type leg struct {
-	name   mcptt.Leg
-	call   mcptt.Call
-	stage  stage
-	talker string
-	source *media.Source
+	name       mcptt.Leg
+	call       mcptt.Call
+	stage      stage
+	talker     string
+	listenOnly bool
+	source     *media.Source
 }
 
 // group is where the call really is, which need not be what was asked for.
 func (l *leg) group() string { return cmp.Or(l.call.Group, l.name.Group) }
 
 func (l *leg) describe(self string) callState {
-	s := callState{Group: l.group(), Stage: l.stage, With: l.call.Caller.ID, Alias: l.call.Caller.Alias, Emergency: l.call.EmergencyBy != nil, Talker: l.talker}
-	if l.call.Callee != "" && l.call.Callee != self {
+	s := callState{
+		Group: l.group(), Stage: l.stage, With: l.call.Caller.ID, Alias: l.call.Caller.Alias, Emergency: l.call.EmergencyBy != nil,
+		Talker: l.talker, ListenOnly: l.listenOnly,
+	}
+	if l.call.Callee != "" && l.call.Caller.ID == self {
 		s.With, s.Alias = l.call.Callee, ""
 	}
 	return s
@@ -81,7 +85,7 @@ func (d *desk) leave(l *leg) {
 func (d *desk) dial(user string) error {
 	l, err := d.start(mcptt.PrivatePrefix+rand.Text(), func(j mcptt.Join) mcptt.Event { return mcptt.Dial{Join: j, Callee: user} })
 	if err == nil {
-		l.call.Callee = user
+		l.call.Caller.ID, l.call.Callee = d.seat.UserID, user
 	}
 	return err
 }
@@ -100,6 +104,7 @@ func (d *desk) invited(n mcptt.Invite) {
 	l.call = n.Call
 	switch {
 	case n.Discreet || n.Call.Ambient == mcptt.AmbientLocal:
+		l.listenOnly = true
 		d.answer(l)
 	case n.Call.Ambient == mcptt.AmbientRemote: // only a press opens a console's microphone
 		d.leave(l)

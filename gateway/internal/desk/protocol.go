@@ -45,6 +45,8 @@ type callState struct {
 	Alias     string `json:"alias,omitempty"`
 	Emergency bool   `json:"emergency,omitempty"`
 	Talker    string `json:"talker,omitempty"`
+	// ListenOnly is set in discreet and ambient listening.
+	ListenOnly bool `json:"listen_only,omitempty"`
 }
 
 // stage is how far a leg has got.

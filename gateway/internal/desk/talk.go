@@ -19,8 +19,9 @@ const mostAhead = holdLimit
 type talk struct {
 	talkState
 	// leg is nil once the press is over.
-	leg *leg
-	ref uint64
+	leg       *leg
+	ref       uint64
+	broadcast bool
 	// encoder is set while the floor is held, and spoken is when the speech so far will have been played.
 	encoder *transcode.Encoder
 	spoken  time.Time
@@ -28,7 +29,7 @@ type talk struct {
 
 func (d *desk) press(c command) {
 	d.release()
-	d.talk = talk{talkState: talkState{Press: c.Press, Group: c.Group, Floor: asking}, ref: d.talk.ref + 1}
+	d.talk = talk{talkState: talkState{Press: c.Press, Group: c.Group, Floor: asking}, ref: d.talk.ref + 1, broadcast: c.Broadcast && !mcptt.IsPrivate(c.Group)}
 	l, err := d.request(c, mcptt.Bid{Ref: d.talk.ref})
 	if d.talk.leg = l; err != nil {
 		d.refuse(err.Error())
@@ -37,7 +38,7 @@ func (d *desk) press(c command) {
 
 func (d *desk) request(c command, bid mcptt.Bid) (*leg, error) {
 	l := d.legOn(c.Group)
-	if l == nil || (c.Broadcast && !mcptt.IsPrivate(c.Group)) {
+	if l == nil || d.talk.broadcast {
 		return d.start(c.Group, func(j mcptt.Join) mcptt.Event {
 			j.Request, j.Broadcast = &bid, c.Broadcast
 			return j
@@ -68,6 +69,9 @@ func (d *desk) floorChanged(n mcptt.Floor) {
 		l.talker = n.Talker.Alias
 	case mcptt.FloorIdle, mcptt.FloorGranted:
 		l.talker = ""
+	}
+	if n.Kind == mcptt.FloorGranted && t.leg != l {
+		d.tell(mcptt.ReleaseFloor{Leg: l.name})
 	}
 	if t.leg != l || n.Ref != t.ref {
 		return
@@ -126,7 +130,7 @@ func (t *talk) push(data []byte) {
 // release gives up the floor, or the wait for it. It is the only way in which a press ends.
 func (d *desk) release() {
 	t := &d.talk
-	l := t.leg
+	l, unspokenBroadcast := t.leg, t.broadcast && t.Floor != granted
 	if t.encoder != nil {
 		t.encoder.Flush(t.push)
 		t.encoder.Close()
@@ -137,6 +141,9 @@ func (d *desk) release() {
 	case l == nil:
 	case l.stage == calling && !mcptt.IsPrivate(l.group()): // a call that nobody waits for must not start later
 		d.leave(l)
+		d.tell(mcptt.CatchUp{Endpoint: d.endpoint}) // if the call goes on, the dispatcher must still hear it
+	case unspokenBroadcast:
+		// Only a floor that was granted ends a broadcast, so the request stands, and is given up when that comes.
 	default:
 		d.tell(mcptt.ReleaseFloor{Leg: l.name})
 	}

@@ -36,6 +36,7 @@ function isTalkKey({ code, key, target: focused }) {
 
 addEventListener('keydown', (event) => {
   clearTimeout(repeatWatch); // another key stops the held one repeating
+  footSwitch.learning &&= location.hash === '#settings';
   if (footSwitch.learning && event.key !== 'Tab') {
     event.preventDefault();
     learn(['Escape', 'Enter', ' '].includes(event.key) ? preferences.footSwitch : event.code);

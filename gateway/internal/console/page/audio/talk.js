@@ -29,7 +29,7 @@ export const selectedGroup = () => groupOf(preferences.selected) ?? groups.value
 /** A patched group's calls are on its patch. @param {Group} group */
 export const callingID = (group) => group.patch ?? group.id;
 
-export const privateCall = () => voice.state?.calls.find((call) => isPrivate(call.group) && call.stage === 'connected');
+export const privateCall = () => voice.state?.calls.find((call) => isPrivate(call.group) && call.stage === 'connected' && !call.listen_only);
 
 /** Where the space bar talks: into a private call, or else on the selected group. */
 export function target() {

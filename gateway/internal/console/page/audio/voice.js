@@ -1,7 +1,7 @@
 // The WebSocket on which this browser is a device.
 
 import { root } from '../data/api.js';
-import { groupOf, live } from '../data/live.js';
+import { doubtConnection, groupOf, live } from '../data/live.js';
 import { prefer, preferences } from '../data/preferences.js';
 import { redraw } from '../ui/dom.js';
 import { toast } from '../ui/toasts.js';
@@ -99,6 +99,7 @@ export function startVoice() {
 
 setInterval(() => {
   silentTicks++;
+  if (voice.state && silentTicks > silenceLimit) doubtConnection();
   if (socket && (!live.me || silentTicks > silenceLimit)) hangUp('the gateway does not answer');
   else if (live.me && silentTicks >= retryTicks) startVoice();
 }, 500);

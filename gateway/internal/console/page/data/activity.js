@@ -76,7 +76,8 @@ function describeAlarm({ alarm, active, time }) {
 
 follow((event) => {
   const [text, tone] = describe(event) ?? [];
-  if (!text) return;
+  // An alert is told of again when its position follows it.
+  if (!text || (event.type === 'alert' && activity.slice(0, 4).some((entry) => entry.text === text && Date.parse(event.time) - Date.parse(entry.time) < 3000))) return;
   activity.unshift({ id: ++lastID, time: event.time, text, tone: tone ?? '' });
   activity.splice(mostEntries);
   if (event.type === 'talker') lastTalkers.set(event.group ?? '', { name: nameOf(event.user), time: event.time });

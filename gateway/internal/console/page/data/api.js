@@ -33,8 +33,8 @@ export async function request(path, options = {}) {
   if (response.status === 401) session.dispatchEvent(new Event('ended'));
   /** @type {{detail?: string, errors?: {location?: string, message: string}[]}} */
   const { detail = `the gateway answered ${response.status}`, errors = [] } = await response.json().catch(() => ({}));
-  const more = errors.filter((error) => !detail.includes(error.message)).map((error) => `${error.location ?? ''} ${error.message}`);
-  throw new Refusal(response.status, [detail, ...more].join('\n'));
+  const lines = errors.map(({ location = '', message }) => (message.includes(location.split('.').at(-1) ?? '') ? message : `${location}: ${message}`));
+  throw new Refusal(response.status, lines.join('\n') || detail);
 }
 
 /** @param {string} path @returns {Promise<any>} */

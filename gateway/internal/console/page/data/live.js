@@ -95,6 +95,9 @@ function heard(line) {
   redraw();
 }
 
+/** Starts the stream afresh, which shows at once whether the gateway can be reached. */
+export const doubtConnection = () => stream.abort();
+
 let following = false;
 
 /** Follows the gateway for as long as someone is signed in. */

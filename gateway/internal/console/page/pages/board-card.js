@@ -46,7 +46,7 @@ function linkBadge(link) {
 function soundView({ id, alias, patch }) {
   const own = ownGroup(id);
   if (patch) return h('div.sound.dim', {}, 'Its volume is on the patch.');
-  if (!own) return h('div.sound.dim', {}, voice.state ? 'You are not a member, so cannot hear it.' : 'No voice connection.');
+  if (!own) return h('div.sound.dim', {}, voice.state ? 'Unheard: you are not a member.' : 'No voice connection.');
   if (!own.listening) return h('div.sound', {}, badge('⚠ Not listening', 'warn'), button('Listen', () => listen(id, true)));
   const muted = Boolean(preferences.muted[id]);
   /** @param {{target: HTMLInputElement}} event */
@@ -65,11 +65,11 @@ export function cardView(group) {
   const classes = [selected && 'selected', group.call?.talker && 'talking', (group.emergencies || group.alerts) && 'urgent'];
   const floor = isPressed() && talk.state.group === callingID(group) ? talk.state.floor : '';
   return h('article.card', { key: group.id, class: classes.filter(Boolean).join(' '), 'aria-label': group.alias },
-    button([h('span.name', {}, group.alias), ...badges(group), selected && h('span.mark', {}, '✓ Selected')],
-      () => prefer({ selected: group.id }), { class: 'title', 'aria-pressed': selected }),
+    button([h('span.name', {}, group.alias), selected && h('span.mark', {}, '✓ Selected')],
+      () => prefer({ selected: group.id }), { class: 'title', title: group.alias, 'aria-pressed': selected }),
     h('div.floor', {}, floorView(group)),
     h('div.line', {}, queue ? h('strong', {}, `Waiting: ${queue.map(nameOf).join(', ')}`) : `${count(group.receivers, 'receiver')}, nobody waiting`),
-    h('div.badges', {}, links.value.filter((link) => link.groups.some((id) => parts.includes(id))).map(linkBadge)),
+    h('div.badges', {}, badges(group), links.value.filter((link) => link.groups.some((id) => parts.includes(id))).map(linkBadge)),
     soundView(group),
     h('div.buttons', {},
       h('button.talk', { ...holdToTalk(() => callingID(group)), class: floor, disabled: !own?.listening || own.listen_only },

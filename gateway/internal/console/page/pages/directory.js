@@ -38,7 +38,7 @@ function listPage(title, noun, keys) {
 
   /** @param {Item} item */
   const cells = (item) => [
-    ...columns.map(({ key, usual }) => cellOf(item[key] ?? usual)), h('span.dim', {}, owners[item.owner]),
+    ...columns.map(({ key, usual, unset }) => cellOf(item[key] ?? usual) || (unset && h('span.dim', {}, unset))), h('span.dim', {}, owners[item.owner]),
     actions(button('Change…', () => askToEdit(kind, item)), button('Remove…', () => askToRemove(kind, item)), Boolean(item.edited) && button('Revert…', () => askToRevert(item))),
   ];
 
@@ -59,7 +59,7 @@ const name = { key: 'name', label: 'Name', fixed: true, hint: 'Letters, digits a
 /** @type {Key[]} */
 const described = [{ key: 'alias', label: 'Alias', hint: 'What people see.' }, { key: 'agency', label: 'Agency' }];
 /** @type {Key} */
-const priority = { key: 'priority', label: 'Priority', type: 'number', hint: 'From 0 to 255. Empty is 100.' };
+const priority = { key: 'priority', label: 'Priority', type: 'number', unset: '100', hint: 'From 0 to 255. Empty is 100.' };
 /** @type {Key} */
 const memberships = { key: 'groups', label: 'Groups', type: 'many', options: groupOptions };
 
@@ -69,12 +69,12 @@ export const usersPage = listPage('Users', 'user', [
 ]);
 
 export const groupsPage = listPage('Groups', 'group', [
-  name, ...described, { key: 'kind', label: 'Kind', type: 'one', options: () => [['', 'prearranged'], ['chat'], ['announcement'], ['system']] }, priority,
+  name, ...described, { key: 'kind', label: 'Kind', type: 'one', unset: 'prearranged', options: () => [['', 'prearranged'], ['chat'], ['announcement'], ['system']] }, priority,
   { key: 'subgroups', label: 'Subgroups', type: 'many', options: groupOptions }, { key: 'closed', label: 'Closed', type: 'flag' },
 ]);
 
 export const radiosPage = listPage('Radios', 'radio', [
   { key: 'system', label: 'System', type: 'one', options: among(['p25', 'tetra', 'analog']), fixed: true },
   { key: 'ids', label: 'Radio ID', fixed: true, hint: 'One ID, or a range such as 2000-2999.' }, ...described,
-  { key: 'user', label: 'MCPTT ID' }, memberships,
+  { key: 'user', label: 'MCPTT ID' }, { ...memberships, unset: 'those of its link' },
 ]);

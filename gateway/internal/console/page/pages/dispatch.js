@@ -23,6 +23,7 @@ export async function makeRegroup(kind, regroup) {
   const made = await get(url`/status/groups/${id}`);
   await groups.refresh();
   prefer({ selected: made.id });
+  setTimeout(() => document.querySelector('.card.selected')?.scrollIntoView({ block: 'nearest' }));
 }
 
 export function askToPatch() {

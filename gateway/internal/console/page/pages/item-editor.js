@@ -4,6 +4,7 @@ import { send, url } from '../data/api.js';
 import { ask } from '../ui/dialog.js';
 import { h } from '../ui/dom.js';
 import { checkbox, choices, field, input, select, textOf } from '../ui/parts.js';
+import { reasonOf } from '../ui/words.js';
 
 /**
  * @typedef {object} Key
@@ -12,6 +13,7 @@ import { checkbox, choices, field, input, select, textOf } from '../ui/parts.js'
  * @property {'number' | 'password' | 'flag' | 'one' | 'many'} [type] Text, if it has none.
  * @property {() => string[][]} [options] Values and their labels.
  * @property {string[]} [usual] What a list holds when it is left out.
+ * @property {string} [unset] What is shown for a key that is left out.
  * @property {boolean} [fixed] It names the item, so it is given once.
  * @property {string} [hint]
  * @typedef {{path: string, noun: string, keys: Key[]}} Kind
@@ -49,6 +51,15 @@ function valueOf({ key, type, usual = [] }, data, before) {
   }
 }
 
+/** @param {string} text @returns {Record<string, unknown>} */
+function otherKeys(text) {
+  try {
+    return { ...JSON.parse(text || '{}') };
+  } catch (error) {
+    throw new Error(`the other keys are not JSON. ${reasonOf(error)}`, { cause: error });
+  }
+}
+
 /** @param {Kind} kind @param {Item} [existing] */
 export function askToEdit(kind, existing) {
   /** @type {Partial<Item>} */
@@ -56,14 +67,14 @@ export function askToEdit(kind, existing) {
   const keys = kind.keys.filter((key) => !existing || !key.fixed);
   const rest = Object.fromEntries(Object.entries(item).filter(([name]) => !addedByTheAPI.includes(name) && !kind.keys.some(({ key }) => key === name)));
   ask({
-    title: existing ? `Change ${kind.noun} ${existing.name}` : `Add a ${kind.noun}`, verb: 'Save',
+    title: existing ? `Change ${kind.noun} ${existing.name}` : `Add a ${kind.noun}`, verb: 'Save', wide: true,
     body: [
       ...keys.map((key) => control(key, item)),
       h('details', { open: Object.keys(rest).length > 0 }, h('summary', {}, 'Other keys of the site file'),
         field('As JSON', h('textarea', { name: 'rest', rows: 4, spellcheck: 'false' }, JSON.stringify(rest, undefined, 1)))),
     ],
     submit: (data) => {
-      const object = JSON.parse(textOf(data, 'rest') || '{}');
+      const object = otherKeys(textOf(data, 'rest'));
       for (const key of kind.keys) object[key.key] = keys.includes(key) ? valueOf(key, data, item[key.key]) : item[key.key];
       return existing ? send('PUT', kind.path + url`/${existing.name}`, object, existing.etag) : send('POST', kind.path, object);
     },

@@ -44,7 +44,7 @@ function linkView(link) {
   const { audio } = seen;
   return h('section.panel.link', { key: link.name, 'aria-label': link.name },
     h('h2', {}, link.name, link.up ? badge('✓ Up', 'good') : badge('✕ Down', 'bad')),
-    h('p.dim', {}, `${systemName(link.system)} by ${link.kind}`, link.groups.length > 0 && `, on ${link.groups.map(groupName).join(', ')}`),
+    h('p.dim', {}, systemName(link.system), link.kind !== link.system && ` (${link.kind})`, link.groups.length > 0 && `, on ${link.groups.map(groupName).join(', ')}`),
     alarms.value.filter((alarm) => alarm.link === link.name).map(alarmView),
     seen.concealed ? h('p.dim', {}, 'Its activity is not yours to see.')
       : h('div.lamps', {}, lamp('PTT', seen.ptt ?? link.transmitting), lamp('COR', seen.cor ?? link.receiving)),

@@ -17,7 +17,7 @@ function callView(call) {
   const words = {
     ringing: `${otherParty(call)} is calling ${isPrivate(group) ? 'you' : groupName(group)}`,
     calling: `Calling ${otherParty(call)}…`,
-    connected: `Private call with ${otherParty(call)}`,
+    connected: `${call.listen_only ? 'Listening to a call of' : 'Private call with'} ${otherParty(call)}`,
   };
   return h('div.call', { key: group, class: stage },
     h('strong', { role: 'status' }, words[stage]), call.emergency && badge('⚠ Emergency', 'bad'), call.talker && badge(`▶ ${call.talker} is talking`, 'good'),

@@ -7,6 +7,7 @@ import { prefer } from '../data/preferences.js';
 import { ask } from '../ui/dialog.js';
 import { h } from '../ui/dom.js';
 import { actions, button } from '../ui/parts.js';
+import { attempt } from '../ui/toasts.js';
 import { ago, clock, coordinates, nameOf } from '../ui/words.js';
 
 /** Those that were silenced here, by someone who cannot acknowledge. @type {Set<string>} */
@@ -54,9 +55,9 @@ function askToCancel(signals) {
   const [first] = signals;
   const others = may('cancel') ? alsoEnded(signals) : [];
   ask({
-    title: `Cancel: ${titleOf(first).toLowerCase()}, ${nameOf(first.user)}?`, verb: 'Cancel it for everyone', danger: true,
+    title: `Cancel the ${first.zone ? 'hazard zone alert' : titleOf(first).toLowerCase()} of ${nameOf(first.user)}?`, verb: 'Cancel it for everyone', danger: true,
     body: [
-      h('p', {}, `Everyone on ${groupName(first.group)} is told that it is over.`),
+      h('p', {}, `${first.zone ? 'Whoever was alerted' : `Everyone on ${groupName(first.group)}`} is told that it is over.`),
       others.length > 0 && h('p.failure', {}, `This may also end that of ${others.map((s) => nameOf(s.user)).join(', ')}.`),
     ],
     submit: async () => {
@@ -83,6 +84,8 @@ function incidentView([key, signals]) {
   const fresh = signals.some(isNew);
   const taken = signals.every((s) => s.acknowledged) && first.acknowledged;
   const shared = may('cancel') && connection() === 'live';
+  // The next incident moves up under the pointer, where a double click must not acknowledge it unseen.
+  const onclick = (/** @type {MouseEvent} */ { detail }) => detail > 1 ? undefined : attempt(() => acknowledge(signals));
   return h('div.incident', { key, class: fresh ? 'fresh' : 'taken' },
     h('strong.what', { role: 'alert' }, `⚠ ${titleOf(first).toUpperCase()}`, h('span.who', {}, ` ${nameOf(first.user)}`), first.unverified && ' (unverified)'),
     h('div.facts', {},
@@ -90,7 +93,7 @@ function incidentView([key, signals]) {
       h('span', {}, whereView(first)),
       taken && h('span', {}, `✓ Acknowledged by ${nameOf(taken.by)} at ${clock(taken.time)}`)),
     actions(
-      !taken && shared && button('Acknowledge', () => acknowledge(signals), { class: 'primary' }),
+      !taken && shared && h('button.primary', { onclick }, 'Acknowledge'),
       fresh && !shared && button('Silence', () => signals.forEach((s) => silenced.add(keyOf(s))), { class: 'primary' }),
       groupOf(first.group)?.member && button('Select group', () => prefer({ selected: first.group })),
       (may('cancel') || first.zone || first.user.id === live.me?.id) && button('Cancel…', () => askToCancel(signals))));

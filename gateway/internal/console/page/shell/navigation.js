@@ -1,6 +1,5 @@
 // The pages, and the header that leads to them.
 
-import { send } from '../data/api.js';
 import { alarms, connection, follow, live, may, seesLinks } from '../data/live.js';
 import { auditPage } from '../pages/audit.js';
 import { boardPage } from '../pages/board.js';
@@ -12,9 +11,9 @@ import { mappingsPage } from '../pages/mappings.js';
 import { recordingsPage } from '../pages/recordings.js';
 import { settingsPage } from '../pages/settings.js';
 import { unitsPage } from '../pages/units.js';
-import { ask, closeDialog } from '../ui/dialog.js';
+import { closeDialog } from '../ui/dialog.js';
 import { h } from '../ui/dom.js';
-import { badge, button } from '../ui/parts.js';
+import { badge } from '../ui/parts.js';
 import { clock, now } from '../ui/words.js';
 
 /**
@@ -54,6 +53,8 @@ export function startPages() {
 }
 
 addEventListener('hashchange', startPages);
+// A link to where one already is must still work, as when an emergency's position has been scrolled away.
+addEventListener('click', ({ target }) => target instanceof HTMLAnchorElement && target.href === location.href && startPages());
 follow(({ type }) => ['ready', 'reset', 'profile', ...pages[current].events ?? []].includes(type) && refresh());
 
 export const pageTitle = () => pages[current].title;
@@ -71,15 +72,6 @@ export function pageView() {
   ];
 }
 
-const signOut = () => ask({
-  title: 'Sign out?', body: h('p', {}, 'This console will no longer hear calls or show emergencies.'), verb: 'Sign out',
-  submit: async () => {
-    await send('DELETE', '/session');
-    live.me = undefined;
-    location.reload();
-  },
-});
-
 export function headerView() {
   const states = { live: badge('● Live', 'good'), connecting: badge('○ Connecting', 'warn'), lost: badge('✕ Not live', 'bad') };
   const faults = alarms.value.length;
@@ -92,6 +84,5 @@ export function headerView() {
       tab('settings', current === 'settings')),
     h('span', { role: 'status' }, states[connection()]),
     h('time', {}, clock(now())),
-    h('span.user', {}, live.me?.alias),
-    button('Sign out', signOut));
+    h('span.user', {}, live.me?.alias));
 }

@@ -3,6 +3,7 @@
 import { microphone } from '../audio/microphone.js';
 import { holdToTalk } from '../audio/talk-controls.js';
 import { privateCall, talk, target } from '../audio/talk.js';
+import { ownGroup, voice } from '../audio/voice.js';
 import { groupName, isPrivate } from '../data/live.js';
 import { preferences } from '../data/preferences.js';
 import { h } from '../ui/dom.js';
@@ -16,6 +17,15 @@ function destination(group) {
   return isPrivate(group) && call ? otherParty(call) : groupName(group);
 }
 
+function obstacle() {
+  const own = ownGroup(target() ?? '');
+  if (!voice.state) return 'There is no voice connection.';
+  if (microphone.problem) return 'There is no microphone.';
+  if (privateCall()) return '';
+  if (!own?.listening) return own ? 'You are not listening to it.' : 'You are not a member.';
+  return own.listen_only ? 'You may only listen.' : '';
+}
+
 /** @returns {[string, string]} The button's words, and those beside it. */
 function words() {
   const { floor, group, position, reason } = talk.state;
@@ -25,7 +35,8 @@ function words() {
     case 'queued': return [`Wait… ${to}`, `You are number ${position || 1} in the queue. Keep holding.`];
     case 'granted': return [`● ${talk.broadcast ? 'BROADCASTING' : 'ON AIR'}: ${to}`, 'Speak now.'];
     case 'refused': return [`✕ Not on air: ${to}`, sentence(reason ?? '')];
-    default: return [`Talk to ${destination(target())}`, `Hold this button${preferences.footSwitch ? ', the foot switch' : ''} or the space bar.`];
+    default: return obstacle() ? [`Cannot talk to ${destination(target())}`, obstacle()]
+      : [`Talk to ${destination(target())}`, `Hold this button${preferences.footSwitch ? ', the foot switch' : ''} or the space bar.`];
   }
 }
 
@@ -34,7 +45,7 @@ export function talkBarView() {
   const [label, detail] = words();
   const left = seconds ? Math.max(0, Math.ceil(seconds - (Date.now() - talk.grantedAt) / 1000)) : undefined;
   return h('footer.talk-bar', { class: floor },
-    h('button.talk', { ...holdToTalk(target), class: floor }, label),
+    h('button.talk', { ...holdToTalk(target), class: floor === 'idle' && obstacle() ? 'unready' : floor }, label),
     h('span', { role: 'status' }, detail),
     floor === 'granted' && [left !== undefined && h('span', {}, `${left} s left`), h('meter', { 'aria-label': 'Microphone level', value: microphone.level, high: 0.98 })]);
 }

@@ -3,7 +3,7 @@
 import { h, redraw } from './dom.js';
 import { reasonOf } from './words.js';
 
-/** @typedef {{title: string, body: import('./dom.js').View, verb: string, danger?: boolean, submit: (data: FormData) => unknown}} Dialog */
+/** @typedef {{title: string, body: import('./dom.js').View, verb: string, danger?: boolean, wide?: boolean, submit: (data: FormData) => unknown}} Dialog */
 
 /** @type {(Dialog & {id: number, opener: Element | null, busy?: boolean, failure?: string}) | undefined} */
 let open;
@@ -46,7 +46,7 @@ const focusFirst = (form) => /** @type {HTMLElement} */ (form.querySelector('inp
 export function dialogView() {
   if (!open) return null;
   return h('div.veil', { key: `dialog ${open.id}` },
-    h('form.dialog', { role: 'dialog', 'aria-labelledby': 'dialog-title', onsubmit, mount: focusFirst },
+    h('form.dialog', { class: open.wide && 'wide', role: 'dialog', 'aria-labelledby': 'dialog-title', onsubmit, mount: focusFirst },
       h('h2', { id: 'dialog-title' }, open.title),
       h('div.dialog-body', {}, open.body),
       open.failure && h('p.failure', { role: 'alert' }, open.failure),

@@ -66,7 +66,7 @@ export function table(headings, rows, keyOf, cells, empty, most = 200) {
   return h('div.table', {},
     h('table', {},
       h('thead', {}, h('tr', {}, headings.map((text) => h('th', { scope: 'col' }, text)))),
-      h('tbody', {}, rows.slice(0, most).map((row) => h('tr', { key: keyOf(row) }, cells(row).map((cell) => h('td', {}, cell)))))),
+      h('tbody', {}, rows.slice(0, most).map((row) => h('tr', { key: keyOf(row) }, cells(row).map((cell, column) => h('td', { 'data-heading': headings[column] }, cell)))))),
     rows.length > most && h('p.empty', {}, `The first ${most} of ${rows.length.toLocaleString()} are shown.`));
 }
 
