@@ -6,9 +6,11 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/network"
 	"github.com/chromedp/chromedp"
 
 	"crosspatch/hwtests/internal/rig"
@@ -16,6 +18,7 @@ import (
 	"crosspatch/lmr"
 	"crosspatch/lmr/sim"
 	"crosspatch/mcptt"
+	"crosspatch/mcptt/client"
 )
 
 const markup = `<img src=x onerror=faults.push(1)>`
@@ -69,9 +72,10 @@ func TestDispatcherWorksAShiftInChromium(t *testing.T) {
 		work func()
 	}{
 		{"sign in", s.signsIn}, {"talk", s.talks}, {"lose the focus", s.losesTheFocus}, {"emergency", s.handlesAnEmergency},
-		{"patch", s.patches}, {"replay", s.replays}, {"private calls and texts", s.callsAndTexts}, {"radios and links", s.controlsRadios},
+		{"patch", s.patches}, {"replay", s.replays}, {"queue, broadcast and regroup", s.sharesTheFloor},
+		{"private calls and texts", s.callsAndTexts}, {"radios and links", s.controlsRadios},
 		{"map", s.drawsAZone}, {"administer", s.administers}, {"import", s.imports}, {"lose the gateway", s.losesTheGateway},
-		{"plain HTTP", s.comesByPlainHTTP},
+		{"lose the session", s.losesTheSession}, {"plain HTTP", s.comesByPlainHTTP},
 	} {
 		began := time.Now()
 		step.work()
@@ -163,20 +167,20 @@ func (s *shift) losesTheFocus() {
 func (s *shift) handlesAnEmergency() {
 	s.click(".card", "Fire 1", "Mute")
 	s.see(".card", "Fire 1", "Muted")
-	s.click(".card", "Fire 1", "Muted")
-	s.see(".card", "Fire 1", "!Muted")
 	talking := background(func() error {
 		return s.p25.Talk(s.site.ctx, sim.Transmission{
 			Talk: lmr.Talk{Talkgroup: 4321, Talker: ladder2, Emergency: true}, Position: &lmr.Location{Latitude: 39.7392, Longitude: -104.9903},
 		}, sentences.Get("mayday").Clip)
 	})
 	s.see(".incident", "EMERGENCY", "Ladder 2", "Fire 1", "39.739")
+	s.see(".card", "Fire 1", "EMERGENCY")
 	s.photograph("emergency")
 	s.await(`loops === 1 && document.title.includes('EMERGENCY')`)
 	check(s.t, talking())
 	s.see(".activity", "Ladder 2 on Fire 1 (P25 radio on hilltop)")
 	s.see(".card", "Fire 1", "Quiet")
-	s.wantSentence("mayday", rig.Clip{PCM: evaluate[[]int16](s.browser, "speech"), Rate: 16000})
+	s.wantSentence("mayday", rig.Clip{PCM: evaluate[[]int16](s.browser, "speech"), Rate: 16000}) // though the group is muted
+	s.click(".card", "Fire 1", "Muted")
 
 	s.click(".incident", "Ladder 2", "Acknowledge")
 	s.see(".incident", "Acknowledged by Control room")
@@ -248,6 +252,44 @@ func (s *shift) replays() {
 	s.click(".player", "", "Close")
 }
 
+func (s *shift) sharesTheFloor() {
+	s.click("nav", "", "Board")
+	turn := must(s.alice.Press(s.site.ctx, fire1, false))(s.t)
+	s.key("Space", " ", true)
+	s.see(".talk-bar", "number 1 in the queue")
+	s.see(".card", "Fire 1", "▶ Alice", "MCPTT phone", "Waiting: Control room")
+	s.photograph("queue")
+	turn.Release()
+	s.see(".talk-bar", "ON AIR")
+	s.key("Escape", "Escape", true)
+	s.see(".card", "Fire 1", "Quiet")
+	s.key("Space", " ", false)
+
+	told := s.alice.Notices()
+	s.aim(".selected-group", "", "Hold to broadcast")
+	evaluate[bool](s.browser, `(document.querySelector('.hold').focus(), true)`)
+	s.key("Enter", "Enter", true)
+	s.see(".talk-bar", "BROADCASTING")
+	await(s.site, told, func(n mcptt.Floor) bool { return n.Kind == mcptt.FloorTaken && n.Broadcast })
+	s.key("Enter", "Enter", false)
+	await(s.site, told, func(n mcptt.Released) bool { return n.Leg.Group == fire1 })
+
+	s.click(".selected-group", "", "Stop listening")
+	s.see(".talk-bar", "Cannot talk to Fire 1", "not listening")
+	s.click(".card", "Not listening", "Listen")
+	s.see(".talk-bar", "Talk to Fire 1")
+
+	s.click("main", "", "Regroup…")
+	s.click(".dialog", "", "Alice")
+	s.fill("alias", "Search team")
+	s.photograph("regroup")
+	s.click(".dialog .actions", "", "Regroup")
+	await(s.site, told, func(n mcptt.Regrouped) bool { return n.Active && n.Regroup.Alias == "Search team" })
+	s.click(".selected-group", "Search team", "End regroup")
+	s.click(".dialog", "", "End it")
+	s.see(".cards", "!Search team")
+}
+
 func (s *shift) callsAndTexts() {
 	s.click("nav", "", "Units")
 	told := s.alice.Notices()
@@ -268,6 +310,17 @@ func (s *shift) callsAndTexts() {
 	s.key("Space", " ", false)
 	s.click(".call", "", "Hang up")
 	await(s.site, told, func(n mcptt.Released) bool { return mcptt.IsPrivate(n.Leg.Group) })
+
+	calling := background(func() error {
+		_, err := s.alice.Join(s.site.ctx, client.Private("sip:control@"+rig.Domain), client.CallOptions{})
+		return err
+	})
+	s.see(".call", "Alice is calling you")
+	s.await("loops === 1")
+	s.click(".call", "", "Answer")
+	check(s.t, calling())
+	s.click(".call", "Private call", "Hang up")
+	s.await(`!document.querySelector('.call')`)
 }
 
 func (s *shift) controlsRadios() {
@@ -359,9 +412,10 @@ func (s *shift) imports() {
 func (s *shift) losesTheGateway() {
 	s.click("nav", "", "Board")
 	s.alice.Close()
+	check(s.t, s.gateway.cmd.Process.Signal(syscall.SIGSTOP)) // its connections stay open and say nothing, as with a cut cable
+	s.see(".console.lost", "NO CONNECTION", "Not live")
 	check(s.t, s.gateway.cmd.Process.Kill())
 	_ = s.gateway.wait()
-	s.see(".console.lost", "NO CONNECTION", "Not live")
 	s.await("loops === 1")
 	s.key("Space", " ", true)
 	s.see(".talk-bar", "Not on air")
@@ -372,7 +426,19 @@ func (s *shift) losesTheGateway() {
 	s.await("loops === 0")
 }
 
-// comesByPlainHTTP is a page that is no secure context, and that nobody has touched.
+func (s *shift) losesTheSession() {
+	s.Password = "a new password"
+	evaluate[bool](s.browser, `fetch('api/v1/users/control', {method: 'PATCH', body: '{"password": "a new password"}'}).then((r) => r.ok)`)
+	s.see(".sign-in", "You have been signed out")
+	s.await("loops === 1")
+	s.fill("name", "control")
+	s.fill("password", s.Password)
+	s.click("form", "", "Sign in")
+	s.see(".console.live", "!NO VOICE", "Talk to Fire 1")
+	s.await("loops === 0")
+}
+
+// comesByPlainHTTP is a page that is no secure context, that nobody has touched, and that cannot have Leaflet.
 func (s *shift) comesByPlainHTTP() {
 	address := "http://" + strings.Replace(s.http, "127.0.0.1", "plain.test", 1)
 	s.signIn(address, "control", s.Password)
@@ -382,7 +448,13 @@ func (s *shift) comesByPlainHTTP() {
 	s.photograph("warnings")
 	s.click(".warning", "SOUND", "Turn sound on")
 	s.see(".console", "!SOUND IS OFF")
-	s.click("header", "", "Sign out")
+	must(chromedp.Call(s.browser.ctx, network.SetBlockedURLs, network.SetBlockedURLsParams{
+		URLPatterns: []*network.BlockPattern{{URLPattern: "*://*:*/leaflet/*", Block: true}},
+	}))(s.t)
+	s.click("nav", "", "Map")
+	s.see("main", "libjs-leaflet", "gas-leak")
+	s.click("nav", "", "Settings")
+	s.click("main", "", "Sign out")
 	s.click(".dialog", "", "Sign out")
 	s.see(".sign-in", "Password")
 }

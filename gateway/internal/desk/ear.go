@@ -15,13 +15,16 @@ func (ear) Variant() media.Variant { return media.Variant{Codec: codec} }
 
 func (e ear) Begin(route *mcptt.Route, _ bool) media.Stream {
 	decoder, _ := transcode.NewDecoder(codec) // it is built in
-	return &hearing{wire: e.wire, group: route.Group, decoder: decoder}
+	return &hearing{wire: e.wire, group: route.Group, urgent: isUrgent(route), decoder: decoder}
 }
+
+func isUrgent(route *mcptt.Route) bool { return route.Emergency || route.Class == mcptt.ClassPeril }
 
 // hearing is one group's speech on its way to the browser, which mixes the groups itself.
 type hearing struct {
 	wire    *wire
 	group   string
+	urgent  bool
 	decoder *transcode.Decoder
 }
 
@@ -31,13 +34,17 @@ func (h *hearing) Frame(frame media.Frame) {
 		h.wire.drop("malformed")
 		return
 	}
-	message := make([]byte, 0, frameBytes+len(h.group))
+	message := make([]byte, 0, frameBytes+1+len(h.group))
 	for _, sample := range pcm {
 		message = binary.LittleEndian.AppendUint16(message, uint16(sample))
 	}
-	h.wire.play(append(message, h.group...))
+	var flags byte
+	if h.urgent {
+		flags = urgentFlag
+	}
+	h.wire.play(append(append(message, flags), h.group...))
 }
 
-func (h *hearing) Update(*mcptt.Route) {}
-func (h *hearing) End()                { h.decoder.Close() }
-func (h *hearing) Cut()                { h.End() }
+func (h *hearing) Update(route *mcptt.Route) { h.urgent = isUrgent(route) }
+func (h *hearing) End()                      { h.decoder.Close() }
+func (h *hearing) Cut()                      { h.End() }

@@ -9,6 +9,8 @@ const (
 	frameTime  = 20 * time.Millisecond
 	// frameBytes is one frame of 16-bit little-endian samples.
 	frameBytes = 2 * sampleRate / int(time.Second/frameTime)
+	// urgentFlag marks the speech of an emergency or a peril, so that a muted group is heard from its first word.
+	urgentFlag = 1
 )
 
 // command is a text message from the browser.

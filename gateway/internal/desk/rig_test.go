@@ -140,7 +140,7 @@ func (p *page) read() {
 		if _ = json.Unmarshal(data, &said); kind == websocket.MessageBinary {
 			samples := make([]int16, frameBytes/2)
 			_, _ = binary.Decode(data, binary.LittleEndian, samples)
-			p.heard[string(data[frameBytes:])] = append(p.heard[string(data[frameBytes:])], samples...)
+			p.heard[string(data[frameBytes+1:])] = append(p.heard[string(data[frameBytes+1:])], samples...)
 		} else if said.Type == "state" {
 			p.state = state{}
 			_ = json.Unmarshal(data, &p.state)

@@ -9,6 +9,7 @@ import { sentence } from '../ui/words.js';
 import { play } from './speaker.js';
 
 const frameLength = 320;
+const urgentFlag = 1;
 /** The gateway repeats the state each second. These are ticks of half a second. */
 const silenceLimit = 8;
 const retryTicks = 2;
@@ -38,9 +39,6 @@ export const ownGroup = (group) => voice.state?.groups.find((own) => own.id === 
 /** @param {string} group */
 export const volumeOf = (group) => preferences.volume[group] ?? 80;
 
-/** @param {string} group */
-export const isUrgent = (group) => Boolean(groupOf(group)?.emergencies?.length);
-
 /** @param {string} group @param {boolean} on */
 export function listen(group, on) {
   prefer({ listening: { ...preferences.listening, [group]: on } });
@@ -55,9 +53,10 @@ function askForGroups() {
 
 /** An emergency is heard whatever the volume. @param {ArrayBuffer} frame */
 function hear(frame) {
-  const group = decoder.decode(new Uint8Array(frame, 2 * frameLength));
+  const trailer = new Uint8Array(frame, 2 * frameLength);
+  const group = decoder.decode(trailer.subarray(1));
   const chosen = preferences.muted[group] ? 0 : volumeOf(group);
-  const volume = isUrgent(group) ? Math.max(chosen, 80) : chosen;
+  const volume = trailer[0] & urgentFlag ? Math.max(chosen, 80) : chosen;
   if (volume > 0) play(group, Float32Array.from(new Int16Array(frame, 0, frameLength), (sample) => sample / 32768), (volume / 80) ** 2);
 }
 

@@ -2,7 +2,7 @@
 
 import { holdToTalk } from '../audio/talk-controls.js';
 import { callingID, isPressed, selectedGroup, talk } from '../audio/talk.js';
-import { isUrgent, listen, ownGroup, voice, volumeOf } from '../audio/voice.js';
+import { listen, ownGroup, voice, volumeOf } from '../audio/voice.js';
 import { lastTalkers } from '../data/activity.js';
 import { groupName, links, originName } from '../data/live.js';
 import { prefer, preferences } from '../data/preferences.js';
@@ -43,7 +43,7 @@ function linkBadge(link) {
 }
 
 /** @param {Group} group */
-function soundView({ id, alias, patch }) {
+function soundView({ id, alias, patch, emergencies }) {
   const own = ownGroup(id);
   if (patch) return h('div.sound.dim', {}, 'Its volume is on the patch.');
   if (!own) return h('div.sound.dim', {}, voice.state ? 'Unheard: you are not a member.' : 'No voice connection.');
@@ -53,7 +53,7 @@ function soundView({ id, alias, patch }) {
   const oninput = ({ target }) => prefer({ volume: { ...preferences.volume, [id]: target.valueAsNumber } });
   return h('div.sound', {},
     button(muted ? 'Muted' : 'Mute', () => prefer({ muted: { ...preferences.muted, [id]: !muted } }), { 'aria-pressed': muted, class: muted && 'caution' }),
-    muted && isUrgent(id) ? 'Heard while it is urgent' : h('input', { type: 'range', min: 10, max: 100, value: volumeOf(id), 'aria-label': `Volume of ${alias}`, oninput }));
+    muted && emergencies ? 'An emergency is heard all the same.' : h('input', { type: 'range', min: 10, max: 100, value: volumeOf(id), 'aria-label': `Volume of ${alias}`, oninput }));
 }
 
 /** @param {Group} group */

@@ -1,7 +1,7 @@
 // The banner of emergencies, imminent perils and alerts. It is on every page.
 
 import { strayEmergencies } from '../data/activity.js';
-import { Refusal, query, send, url } from '../data/api.js';
+import { query, send, url } from '../data/api.js';
 import { connection, groupName, groupOf, live, may, standing } from '../data/live.js';
 import { prefer } from '../data/preferences.js';
 import { ask } from '../ui/dialog.js';
@@ -50,6 +50,15 @@ const alsoEnded = (signals) => standing.value.filter((other) =>
 /** @param {Standing} s */
 const callOf = (s) => groupOf(s.group)?.patch ?? s.group;
 
+/** It may have ended meanwhile, and then a newer one must not be cancelled in its place. @param {Standing} signal */
+async function cancel(signal) {
+  const current = standing.value.find((s) => keyOf(s) === keyOf(signal));
+  if (!current) return;
+  const { kind, group, user, zone } = current;
+  await send('DELETE', kind === 'alert' ? url`/alerts/${group}` + query({ user: user.id, zone }) : url`/emergencies/${group}` + query({ peril: kind === 'peril' }));
+  await standing.refresh();
+}
+
 /** @param {Standing[]} signals */
 function askToCancel(signals) {
   const [first] = signals;
@@ -61,13 +70,11 @@ function askToCancel(signals) {
       others.length > 0 && h('p.failure', {}, `This may also end that of ${others.map((s) => nameOf(s.user)).join(', ')}.`),
     ],
     submit: async () => {
-      if (alsoEnded(signals).some((s) => !others.some((known) => keyOf(known) === keyOf(s))) && may('cancel')) {
-        throw new Refusal(409, 'someone else has just raised one on this group too. Go back and look');
-      }
-      for (const { kind, group, user, zone } of signals) {
-        await send('DELETE', kind === 'alert' ? url`/alerts/${group}` + query({ user: user.id, zone }) : url`/emergencies/${group}` + query({ peril: kind === 'peril' }));
-      }
       await standing.refresh();
+      if (may('cancel') && alsoEnded(signals).some((s) => !others.some((known) => keyOf(known) === keyOf(s)))) {
+        throw new Error('someone else has just raised one on this group too. Go back and look');
+      }
+      for (const s of signals) await cancel(s);
     },
   });
 }
