@@ -57,6 +57,8 @@ type AttachTrunk struct {
 	Groups   []string
 	// Decides is set when a device's floor request needs the trunk's consent: see [Ask].
 	Decides bool
+	// Controls are those of Groups whose floor its far end controls. There a radio's request needs its consent too.
+	Controls []string
 	// Channels is how many legs it can have at once, or zero for any number.
 	Channels int
 	// Reaches reports whether a user has a radio that the trunk could address. It must not block, and may be nil.

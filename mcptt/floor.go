@@ -33,6 +33,8 @@ type claim struct {
 	// While asking, the talker has not been granted yet: decider, a trunk, has still to consent.
 	asking  bool
 	decider *leg
+	// overtaken keeps it in the queue while the system that controls the floor pre-empts for it.
+	overtaken bool
 
 	t1, t2, t3, t8, t20 timer
 }

@@ -28,10 +28,10 @@ type Decide struct {
 // askFirst reports whether the grant has to wait for a trunk's verdict.
 func (c *Core) askFirst(cl *claim) bool {
 	k := cl.leg.call
-	if !cl.routine() || cl.leg.endpoint.isTrunk() || k.rank.class == ClassSystem {
+	if !cl.routine() || k.rank.class == ClassSystem {
 		return false
 	}
-	cl.decider = find(k.legs, func(l *leg) bool { return l.endpoint.isTrunk() && l.endpoint.trunk.Decides && l.state == legConnected })
+	cl.decider = k.deciderFor(cl)
 	if cl.asking = cl.decider != nil; cl.asking {
 		c.start(&cl.t1, decisionWait, func() { c.revoke(cl, CauseRefused) })
 		c.tell(cl.decider.endpoint, Ask{

@@ -133,7 +133,7 @@ func (c *Core) reorder(k *call) bool {
 // One that cannot queue was there only to pre-empt, and is denied if it no longer does.
 func (c *Core) serveQueue(k *call) {
 	for _, cl := range slices.Clone(k.queue) {
-		if l := cl.leg; k.talker != nil && !l.queueing && !l.endpoint.isTrunk() && !cl.leads() && !cl.preempts(k.weakest()) {
+		if l := cl.leg; k.talker != nil && !l.queueing && !l.endpoint.isTrunk() && !cl.leads() && !cl.overtaken && !cl.preempts(k.weakest()) {
 			c.refuseQueued(cl, CauseBusy)
 		}
 	}

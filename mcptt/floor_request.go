@@ -95,6 +95,9 @@ func (c *Core) restateTalker(t, cl *claim) {
 	if t.t3.running() {
 		c.repeatRevoked(t)
 	}
+	if t.asking && t.leg.endpoint.isTrunk() {
+		t.restate(cl) // a radio's ID comes after its first words
+	}
 	if t.t3.running() || t.asking {
 		return
 	}
