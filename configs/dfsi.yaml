@@ -36,7 +36,7 @@ links:
     kind: dfsi
     role: station
     listen: 127.0.0.1:50008
-    remote: 127.0.0.1 # The only console admitted. Leave it out to admit any.
+    remote: 127.0.0.1 # The only console admitted. Write any to admit all.
     voice_port: 50010 # Leave it out for any free port.
     talkgroups:
       4321: fire1

@@ -70,4 +70,4 @@ links:
     address: 239.192.0.1:21000 # Everyone sends to it and listens on it.
     interface: lo # At a real site, the one on the radios' network.
     ttl: 0 # 0 stays on this machine, 1 on its network; more crosses routers.
-    sources: [127.0.0.1] # Leave it out to hear everyone.
+    sources: [127.0.0.1] # Nobody else is heard. 0.0.0.0/0 is everyone.

@@ -32,7 +32,7 @@ func TestASoundInstallationOfEveryKindPasses(t *testing.T) {
 		{"brew", wiringOf(t, "brew"), Parrot, network},
 		{"usrp", wiringOf(t, "usrp"), Parrot, network + "connection emergency"},
 		{"rtp", wiringOf(t, "rtp") + patient, Parrot, voiceOnly},
-		{"multicast", "kind: multicast, address: 239.192.0.1:21000, interface: absent0, group: fire1" + patient, Parrot, voiceOnly},
+		{"multicast", "kind: multicast, address: 239.192.0.1:21000, interface: absent0, sources: [192.0.2.1], group: fire1" + patient, Parrot, voiceOnly},
 		{"sip", `kind: sip, remote: 127.0.0.1:9, send_emergency_digits: "911", receive_emergency_digits: "912", group: fire1` + patient, Parrot, network + "talker_id"},
 	} {
 		t.Run(c.name, func(t *testing.T) {

@@ -88,7 +88,7 @@ func Facing(link lmr.Settings, talkgroups []uint32) (far lmr.Settings, err error
 		far = facingSIP(*l)
 	case *multicast.Settings:
 		member := *l
-		member.TTL, member.Sources = 0, nil // a simulator's speech stays on this machine
+		member.TTL, member.Sources = 0, []string{"0.0.0.0/0"} // a simulator's speech stays on this machine
 		far = &member
 	case *wired.Settings:
 		far, err = facingWired(l)
@@ -132,7 +132,7 @@ func facingDFSI(link dfsi.Settings) lmr.Settings {
 	if far.Voice = link.Voice; link.Role == "station" {
 		far.Remote = reachable(link.Listen)
 	} else {
-		far.Role, far.Listen = "station", link.Remote
+		far.Role, far.Listen, far.Remote = "station", link.Remote, "any"
 	}
 	return far
 }

@@ -133,7 +133,7 @@ func TestFieldNote2InterfaceThatReturnsIsRejoined(t *testing.T) {
 		return
 	}
 	s := NewSettings()
-	s.Address, s.Interface, s.TTL = "239.255.0.1:21000", "radio0", 0
+	s.Address, s.Interface, s.TTL, s.Sources = "239.255.0.1:21000", "radio0", 0, []string{"0.0.0.0/0"}
 	talker, talkerHeard := linktest.Open(t, s)
 	_, heard := linktest.Open(t, s)
 	change := func(commands, detail string) {

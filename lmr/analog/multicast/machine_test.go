@@ -127,6 +127,8 @@ func TestValidateNamesTheWrongKeys(t *testing.T) {
 	s := NewSettings()
 	s.Address, s.Interface, s.Sources = "239.192.0.1:21000", "eth0", []string{"198.51.100.2", "198.51.100.0/24"}
 	linktest.Equal(t, "sound", linktest.Blamed(t, s), nil)
+	s.Sources = nil
+	linktest.Equal(t, "open to all by oversight", linktest.Blamed(t, s), []string{"sources"})
 	s.Address, s.Interface, s.TTL, s.Sources, s.Codec = "198.51.100.2:21000", "10.0.0.1", 256, []string{"10.0.0.1:5", "239.1.1.1"}, lmr.IMBE
 	linktest.Equal(t, "keys", linktest.Blamed(t, s), strings.Fields("address interface ttl sources sources codec"))
 }

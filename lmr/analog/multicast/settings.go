@@ -24,7 +24,7 @@ type Settings struct {
 	Interface string `yaml:"interface"`
 	// TTL is the time to live of what is sent: 0 stays on this machine and 1 on its network.
 	TTL int `yaml:"ttl"`
-	// Sources are the only IP addresses or networks heard. Without any, all are.
+	// Sources are the only IP addresses or networks heard. Only a channel on the loopback interface may have none, and then all are.
 	Sources []string `yaml:"sources"`
 	// Codec is what is transmitted, "pcmu" or "pcma". Both are received.
 	Codec lmr.Codec `yaml:"codec"`
@@ -60,6 +60,8 @@ func (s *Settings) Validate() []lmr.SettingError {
 	p.Check(s.Interface != "" && len(s.Interface) <= longestInterfaceName && !strings.ContainsAny(s.Interface, " /:") && !isIP(s.Interface),
 		"interface", fmt.Sprintf("%q is not the name of a network interface", s.Interface), "name the one on the radios' network, like eth0")
 	p.Check(s.TTL >= 0 && s.TTL <= 255, "ttl", fmt.Sprintf("%d is out of range", s.TTL), "use 1 for the local network, or up to 255 to cross routers")
+	p.Check(len(s.Sources) > 0 || s.Interface == "lo", "sources", "it is missing, so anyone on the network could talk on the group",
+		"list the radio boxes' addresses or their network, or 0.0.0.0/0 to hear everyone")
 	_, wrong := farend.ParseHosts("sources", s.Sources)
 	return append(append(p, wrong...), s.stream().Check()...)
 }

@@ -215,6 +215,17 @@ func TestRTPCarriesAudioEachWay(t *testing.T) {
 	linktest.Equal(t, "the key blamed for a port in use", mistake.Key, "audio_listen")
 }
 
+func TestRTPHearsOnlyItsAdapter(t *testing.T) {
+	here, there := linktest.FreeAddress(t).String(), linktest.FreeAddress(t).String()
+	a := start(t, 600, (&Settings{AudioListen: here, AudioRemote: there}).OpenAudio)
+	start(t, 1500, (&Settings{AudioListen: linktest.FreeAddress(t).String(), AudioRemote: here}).OpenAudio)
+	linktest.Eventually(t, "the stranger is counted", func() bool { return a.Discards(lmr.Stranger) >= 10 })
+	linktest.Must(t, a.link.Do(func(time.Time) error {
+		linktest.Equal(t, "samples heard", len(a.heard), 0)
+		return nil
+	}))
+}
+
 func TestSpeakerTellsWhatIsStillToBePlayed(t *testing.T) {
 	speaker, frame, now := new(Speaker), new(Frame), time.Unix(1e9, 0)
 	linktest.Must(t, speaker.Queue(linktest.Linear(linktest.Sine(500, -10, 20))[0]))

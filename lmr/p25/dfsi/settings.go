@@ -15,6 +15,7 @@ import (
 const (
 	roleHost    = "host"
 	roleStation = "station"
+	anyConsole  = "any"
 
 	longestHeartbeat = 255 * time.Second
 )
@@ -23,7 +24,8 @@ const (
 type Settings struct {
 	// Role is "host" to connect to a base station, or "station" to let a dispatch console connect.
 	Role string `yaml:"role"`
-	// Remote is the station's control address. In the station role it is the IP of the only console admitted, if any.
+	// Remote is the station's control address. In the station role it is the IP of the only console admitted, or
+	// "any". Only a station on loopback may leave it out.
 	Remote string `yaml:"remote"`
 	// Listen is the local control address. A host may leave it out.
 	Listen string `yaml:"listen"`
@@ -68,6 +70,8 @@ func (s *Settings) Validate() []lmr.SettingError {
 	return problems
 }
 
+const nameTheConsole = "give the console's IP address without a port, or any to admit all"
+
 func (s *Settings) validateAddresses() (problems []lmr.SettingError) {
 	listen := udplink.AddressRule{Key: "listen", Example: "0.0.0.0:50006", Local: true, AnyPort: s.Role != roleStation}
 	if s.Role == roleStation || s.Listen != "" {
@@ -76,10 +80,14 @@ func (s *Settings) validateAddresses() (problems []lmr.SettingError) {
 	switch {
 	case s.Role == roleHost:
 		problems = append(problems, udplink.AddressRule{Key: "remote", Example: "192.0.2.10:50006"}.Check(s.Remote)...)
-	case s.Role == roleStation && s.Remote != "":
+	case s.Role != roleStation || s.Remote == anyConsole:
+	case s.Remote == "":
+		if address, _ := netip.ParseAddrPort(s.Listen); !address.Addr().IsLoopback() {
+			problems = append(problems, lmr.SettingError{Key: "remote", Problem: "it is missing, and DFSI has no password, so anyone could connect", Cure: nameTheConsole})
+		}
+	default:
 		if problem := udplink.HostProblem(s.Remote, false); problem != "" {
-			problems = append(problems, lmr.SettingError{Key: "remote", Problem: problem,
-				Cure: "give the console's IP address without a port, or leave it out to admit any"})
+			problems = append(problems, lmr.SettingError{Key: "remote", Problem: problem, Cure: nameTheConsole})
 		}
 	}
 	return problems
@@ -119,7 +127,7 @@ func (s *Settings) Open(receiver lmr.Receiver) (lmr.Link, error) {
 // resolve leaves remote without a port in the station role, and invalid when any console is admitted.
 func (s *Settings) resolve() (listen, remote netip.AddrPort, err error) {
 	if s.Role == roleStation {
-		if listen, err = udplink.Resolve("listen", s.Listen, netip.Addr{}); err != nil || s.Remote == "" {
+		if listen, err = udplink.Resolve("listen", s.Listen, netip.Addr{}); err != nil || s.Remote == "" || s.Remote == anyConsole {
 			return listen, remote, err
 		}
 		console, err := udplink.ResolveHost("remote", s.Remote, listen.Addr())

@@ -14,13 +14,15 @@ import (
 )
 
 func TestValidateNamesTheWrongKey(t *testing.T) {
-	station := func(s *Settings) { s.Role, s.Remote, s.Listen = roleStation, "", ":7000" }
+	station := func(s *Settings) { s.Role, s.Remote, s.Listen = roleStation, "any", ":7000" }
 	for _, c := range []struct {
 		change func(*Settings)
 		keys   []string
 	}{
 		{func(*Settings) {}, nil},
 		{station, nil},
+		{func(s *Settings) { station(s); s.Remote = "" }, []string{"remote"}},
+		{func(s *Settings) { station(s); s.Remote, s.Listen = "", "127.0.0.1:7000" }, nil},
 		{func(s *Settings) { s.Remote, s.Listen = "site.example.org:7000", "[::]:0" }, nil},
 		{func(s *Settings) { s.Remote = "" }, []string{"remote"}},
 		{func(s *Settings) { s.Remote = "192.0.2.1" }, []string{"remote"}},
