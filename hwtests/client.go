@@ -3,6 +3,7 @@ package hwtests
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -27,6 +28,9 @@ type ClientOptions struct {
 	// Server is a host and a port.
 	Server string
 	TCP    bool
+	// TLS and NoSRTP are as in [client.Config].
+	TLS    *tls.Config
+	NoSRTP bool
 	Domain string
 	// Service defaults to sip:mcptt-as at the domain.
 	Service        string
@@ -114,7 +118,7 @@ func (c *clientOperator) configure(options ClientOptions) (config client.Config,
 	config = client.Config{
 		Server: netip.AddrPortFrom(server.AddrPort().Addr().Unmap(), server.AddrPort().Port()), TCP: options.TCP, Domain: options.Domain,
 		Service: cmp.Or(options.Service, c.uri("mcptt-as")), Name: options.User, Password: options.Password, Priority: options.Priority,
-		Device: options.Device,
+		Device: options.Device, TLS: options.TLS, NoSRTP: options.NoSRTP,
 	}
 	if options.Location != "" {
 		where, err := parseLocation(options.Location)

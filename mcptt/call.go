@@ -56,7 +56,7 @@ func (c *Core) prospect(a actor) *call {
 func (c *Core) describe(k *call) Call {
 	g := k.group
 	described := Call{
-		ID: k.id, Group: g.ID, Alias: g.Alias, Agency: g.Agency, Kind: g.Kind, Temporary: g.regroup != nil,
+		ID: k.id, Group: g.ID, Alias: g.Alias, Agency: g.Agency, Kind: g.Kind, Temporary: g.regroup != nil, Encrypted: g.encrypted(),
 		Caller: c.party(k.caller, g), Callee: g.callee, Broadcast: k.broadcast, Ambient: k.ambient,
 		Class: k.rank.class, Priority: g.Priority, Bearer: c.bearer(k),
 	}

@@ -35,6 +35,7 @@ func (c *Core) configure(d Directory) {
 		c.armTimeout(g, ClassPeril)
 	}
 	for _, k := range c.calls {
+		c.releaseExposed(k)
 		c.rerank(k)
 		c.reconsiderClaims(k)
 	}

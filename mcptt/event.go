@@ -100,6 +100,8 @@ type Join struct {
 	Kind GroupKind
 	// Queueing is whether the leg can wait in the floor queue.
 	Queueing bool
+	// Encrypted is whether a device's leg is, as [Group.Encrypted] asks.
+	Encrypted bool
 	// Emergency, Alert and Peril raise them too.
 	Emergency bool
 	Alert     bool
@@ -116,6 +118,8 @@ type Join struct {
 type Answer struct {
 	Leg
 	Queueing bool
+	// Encrypted is as in [Join]. A leg that needs it and lacks it is released.
+	Encrypted bool
 }
 
 // Leave takes a leg out of its call, declines an [Invite], or gives up a [Join] that has not been answered.

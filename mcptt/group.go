@@ -12,6 +12,8 @@ type Group struct {
 	Subgroups []string
 	// Closed hides the group from all but its members, whatever their rights.
 	Closed bool
+	// Encrypted keeps its calls and messages from devices that would get them in the clear. Trunks are not asked.
+	Encrypted bool
 	// Callers are the users who may start a routine call. With none, every member may.
 	Callers []string
 	// Area confines the group to the members who are known to be inside it, emergencies excepted.

@@ -7,6 +7,9 @@ func (e Join) apply(c *Core) error {
 	if err != nil {
 		return err
 	}
+	if a.group.exposedBy(a.endpoint, e.Encrypted) {
+		return ErrUnencrypted
+	}
 	k := a.group.call
 	running := k != nil
 	if !running {
@@ -14,7 +17,7 @@ func (e Join) apply(c *Core) error {
 	}
 	// The leg comes before the affiliation, or the joiner would be invited to the call as well.
 	l := c.joiningLeg(k, a.endpoint, e.Leg)
-	l.queueing = e.Queueing
+	l.queueing, l.encrypted = e.Queueing, e.Encrypted
 	if a.group.Kind == Chat {
 		c.want(a.endpoint, a.group)
 		c.refresh(a.endpoint)

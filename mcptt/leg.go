@@ -13,16 +13,17 @@ const (
 )
 
 type leg struct {
-	name     Leg
-	serial   uint64
-	endpoint *endpoint
-	call     *call
-	state    legState
-	joined   bool // a device asked for it
-	hidden   bool // it is a discreet listener's
-	queueing bool
-	ref      uint64
-	accepted Accepted // what a joining leg is to be told
+	name      Leg
+	serial    uint64
+	endpoint  *endpoint
+	call      *call
+	state     legState
+	joined    bool // a device asked for it
+	hidden    bool // it is a discreet listener's
+	queueing  bool
+	encrypted bool
+	ref       uint64
+	accepted  Accepted // what a joining leg is to be told
 
 	pools []*pool
 	// While it waits, held is its floor request, short is whether it has been found to lack room, and crowded whether
@@ -146,7 +147,10 @@ func (e Answer) apply(c *Core) error {
 		return ErrNotInCall
 	}
 	k, g := l.call, l.call.group
-	l.queueing = e.Queueing
+	if l.queueing, l.encrypted = e.Queueing, e.Encrypted; g.exposedBy(l.endpoint, e.Encrypted) {
+		c.tellReleased(l, EndUnencrypted)
+		return Leave{Leg: e.Leg}.apply(c)
+	}
 	c.connect(l)
 	if !l.hidden {
 		if k.invited--; g.private() {

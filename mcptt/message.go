@@ -56,7 +56,9 @@ type Message struct {
 	// To is the ID of a group if ToGroup is set, and else of a user.
 	To      string
 	ToGroup bool
-	Note    Note
+	// Encrypted is set when it must not be passed to a device in the clear.
+	Encrypted bool
+	Note      Note
 }
 
 func (Message) notice() {}
@@ -118,6 +120,7 @@ func (c *Core) postToGroup(from *endpoint, u *User, g *group, message Message) e
 		from = from.trunk.channel(g.ID)
 	}
 	message.ToGroup, message.From.Type = true, u.typeOn(g.ID)
+	message.Encrypted = g.calling().encrypted()
 	c.publish(message, g.calling().scope())
 	for _, e := range g.calling().affiliated {
 		if message.To = e.knows(g); e != from {

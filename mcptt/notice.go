@@ -55,6 +55,8 @@ type Call struct {
 	Agency    string
 	Kind      GroupKind
 	Temporary bool
+	// Encrypted is set when a device may take part only by a leg that is.
+	Encrypted bool
 	Caller    Party
 	// Callee is the ID of the user called, in a private call.
 	Callee    string
@@ -134,6 +136,7 @@ const (
 	EndRegrouped         EndReason = "the group was regrouped"
 	EndGroupRemoved      EndReason = "the group was removed"
 	EndOrdered           EndReason = "ended by a dispatcher"
+	EndUnencrypted       EndReason = "the group requires encryption"
 	EndDisabled          EndReason = "the device was disabled"
 )
 

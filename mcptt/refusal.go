@@ -17,6 +17,7 @@ const (
 	ErrNotAffiliated       Refusal = "user is not affiliated to the group"
 	ErrOutsideArea         Refusal = "user is not known to be inside the group's area"
 	ErrTooManyAffiliations Refusal = "too many simultaneous affiliations"
+	ErrUnencrypted         Refusal = "the group requires encryption: SIP over TLS, with SRTP for voice and floor control"
 	ErrPrearranged         Refusal = "the group is prearranged"
 	ErrChat                Refusal = "the group is a chat group"
 	ErrMayNotStart         Refusal = "user may not start a call on the group"

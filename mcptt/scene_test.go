@@ -30,6 +30,8 @@ type scene struct {
 	joins   int
 	deaf    map[EndpointID]bool // these do not answer invitations
 	noQueue map[EndpointID]bool
+	// encrypting answer with encrypted legs.
+	encrypting []EndpointID
 }
 
 func profile(id string, priority uint8, groups ...string) User {
@@ -126,7 +128,7 @@ func (s *scene) deliver(actions []Action) {
 				s.legs[a.To] = n.Leg
 			}
 			if !s.deaf[a.To] {
-				answers = append(answers, Answer{Leg: n.Leg, Queueing: !s.noQueue[a.To]})
+				answers = append(answers, Answer{Leg: n.Leg, Queueing: !s.noQueue[a.To], Encrypted: slices.Contains(s.encrypting, a.To)})
 			}
 		}
 	}

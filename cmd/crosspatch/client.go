@@ -43,6 +43,7 @@ func (f *sessionFlags) session(cmd *cobra.Command) hwtests.Session {
 func clientCommand() *cobra.Command {
 	var options hwtests.ClientOptions
 	var session sessionFlags
+	var security tlsFlags
 	var api string
 	cmd := &cobra.Command{
 		Use:   "client",
@@ -56,6 +57,9 @@ func clientCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if options.Password = cmp.Or(options.Password, os.Getenv("CROSSPATCH_PASSWORD")); options.User == "" || options.Password == "" {
 				return errors.New("give --user, and --password or CROSSPATCH_PASSWORD; the lab has alice and bob, with the password test")
+			}
+			if err := security.apply(cmd, &options); err != nil {
+				return err
 			}
 			options.Device = cmp.Or(options.Device, ownDevice(options.User))
 			options.Admin = func(ctx context.Context, args []string, out io.Writer) error {
@@ -79,6 +83,7 @@ func clientCommand() *cobra.Command {
 	flags.StringVar(&options.Location, "location", "", "the device's position, as `LAT,LON`")
 	flags.StringVar(&options.Surroundings, "surroundings", "", "the WAV `FILE` that ambient listening hears (default a built-in sentence)")
 	flags.StringVar(&api, "api", "127.0.0.1:8080", "the gateway's HTTP `ADDRESS`, for the admin command")
+	security.register(cmd)
 	session.register(cmd)
 	return cmd
 }

@@ -42,6 +42,7 @@ type Call struct {
 	asked     floormsg.Type
 	repeat    *time.Timer // T100, T101 or T104
 	keepAlive *time.Timer
+	numbering numbering
 }
 
 func (c *Client) newCall(group string, dialog *sipstack.Dialog) (*Call, error) {
@@ -185,11 +186,13 @@ func (call *Call) Format() rtpmap.Format {
 	return call.local.Formats[0]
 }
 
-// SendVoice sends one packet. It fills in the version, payload type and SSRC. In an encrypted call, one whose sequence
-// number has been used, or is 64 or more behind the newest, is left out.
+// SendVoice sends one packet. It fills in the version, payload type and SSRC. In an encrypted call, one that repeats
+// a recent sequence number is left out.
 func (call *Call) SendVoice(packet *rtp.Packet) error {
 	packet.Version, packet.PayloadType, packet.SSRC = 2, call.Format().PayloadType, call.ssrc
-	datagram, err := packet.Marshal()
+	numbered := *packet
+	numbered.SequenceNumber = call.renumber(packet.SequenceNumber)
+	datagram, err := numbered.Marshal()
 	if err == nil {
 		err = call.paths.Voice.Send(datagram)
 	}

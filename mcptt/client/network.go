@@ -125,3 +125,24 @@ func (call *Call) reconnect(sdp []byte, offered bool) error {
 	}
 	return call.connect(remote, offered)
 }
+
+// numbering turns the sequence numbers that a call is given into those that it sends.
+type numbering struct {
+	begun          bool
+	newest, offset uint16
+}
+
+// renumber carries on from the newest when the numbers start again, since SRTP cannot go back.
+func (call *Call) renumber(sequence uint16) uint16 {
+	call.mu.Lock()
+	defer call.mu.Unlock()
+	n := &call.numbering
+	ahead := int16(sequence + n.offset - n.newest)
+	if n.begun && ahead <= -mediapath.SendWindow && call.paths.Voice.Encrypted() {
+		n.offset, ahead = n.newest+1-sequence, 1
+	}
+	if !n.begun || ahead > 0 {
+		n.begun, n.newest = true, sequence+n.offset
+	}
+	return sequence + n.offset
+}

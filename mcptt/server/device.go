@@ -181,3 +181,8 @@ func (d *device) locate(where *mcptt.Location) {
 func wantsPlainBody(response *sip.Response) bool {
 	return slices.Contains([]int{400, 415, 488, 500}, response.StatusCode)
 }
+
+// lostOnTheWay is how a proxy says that it could not reach the device. 430 is from RFC 5626, and 477 is Kamailio's.
+func lostOnTheWay(response *sip.Response) bool {
+	return slices.Contains([]int{408, 430, 477, 503, 504}, response.StatusCode)
+}

@@ -67,7 +67,7 @@ func (l *leg) join(in *sipstack.Incoming, content body.Body) error {
 		return err
 	}
 	join := mcptt.Join{
-		Leg: l.name, Emergency: body.Is(info.Emergency, true), Peril: body.Is(info.ImminentPeril, true),
+		Leg: l.name, Encrypted: l.isEncrypted(), Emergency: body.Is(info.Emergency, true), Peril: body.Is(info.ImminentPeril, true),
 		Alert: body.Is(info.Alert, true), Broadcast: body.Is(info.Broadcast, true),
 	}
 	rejoining := strings.HasPrefix(in.Recipient.User, body.CallPrefix)

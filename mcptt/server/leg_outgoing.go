@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/emiago/sipgo/sip"
 	"go.uber.org/zap"
@@ -33,7 +34,9 @@ func (d *device) offerStyles(call mcptt.Call) []offerStyle {
 		case style.plainPhone && call.Callee != "":
 			return true
 		case !style.encrypted:
-			return false
+			return call.Encrypted
+		case call.Encrypted:
+			return !confidential
 		}
 		// An MCPTT client is better off with floor control in the clear than as a plain phone.
 		return !confidential || d.lacksSRTP.Load() || (style.plainPhone && d.mcptt)
@@ -89,6 +92,10 @@ func (l *leg) dial(call mcptt.Call) error {
 		return err
 	}
 	styles := l.device.offerStyles(call)
+	if len(styles) == 0 {
+		l.device.tellOfMissedCall(call)
+		return mcptt.ErrUnencrypted
+	}
 	if err := l.openPorts(); err != nil {
 		return err
 	}
@@ -111,6 +118,9 @@ func (l *leg) dial(call mcptt.Call) error {
 	if err != nil {
 		return fmt.Errorf("%w: %w", errUnreached, err)
 	}
+	if lostOnTheWay(response) {
+		return fmt.Errorf("%w: %s", errUnreached, response.StartLine())
+	}
 	if !response.IsSuccess() {
 		return errors.New(response.StartLine())
 	}
@@ -128,7 +138,7 @@ func (l *leg) dial(call mcptt.Call) error {
 		l.tellPlainPhone(call)
 	}
 	defer l.floor.open()
-	return l.enterCore(mcptt.Answer{Leg: l.name, Queueing: answer.Floor != nil && answer.Floor.Queueing})
+	return l.enterCore(mcptt.Answer{Leg: l.name, Queueing: answer.Floor != nil && answer.Floor.Queueing, Encrypted: l.isEncrypted()})
 }
 
 func (l *leg) offer(call mcptt.Call, style offerStyle) (*sip.Response, error) {
@@ -186,4 +196,15 @@ func (l *leg) answerIn(m sip.Message) (session.Description, error) {
 		return session.ParseKeyed(content.SDP)
 	}
 	return session.Parse(content.SDP)
+}
+
+// tellOfMissedCall lets a user know why they hear nothing, no more often than other advice.
+func (d *device) tellOfMissedCall(call mcptt.Call) {
+	subject := "unencrypted " + call.Group
+	if d.worthAText(mcptt.AdviceAbsent, subject, time.Now()) {
+		text := fmt.Sprintf("This device was left out of a call on %s: %s", call.Group, mcptt.ErrUnencrypted)
+		d.post(&d.news, subject, func(ctx context.Context) {
+			d.sendMessage(ctx, body.Body{Info: &body.Info{RequestURI: d.userID, CallingUser: d.server.config.Service}, Text: text}, text)
+		})
+	}
 }

@@ -95,6 +95,10 @@ func (d *device) userCalled(id string) string {
 }
 
 func (d *device) sendNote(m mcptt.Message) {
+	if m.Encrypted && !d.currentBinding().confidential {
+		d.server.config.Discard("sip", "unencrypted")
+		return
+	}
 	if d.unanswered.Add(1) > mostUnanswered {
 		d.unanswered.Add(-1)
 		d.server.config.Discard("sip", "undelivered")
@@ -139,7 +143,7 @@ func (d *device) sendMessage(ctx context.Context, content body.Body, text string
 	if err == nil && wantsPlainBody(response) && text != "" {
 		response, err = send(body.Body{Text: text})
 	}
-	reached = err == nil || ctx.Err() != nil
+	reached = (err == nil && !lostOnTheWay(response)) || ctx.Err() != nil
 	if err == nil && !response.IsSuccess() {
 		err = errors.New(response.StartLine())
 	}

@@ -3,6 +3,7 @@ package server
 import (
 	"bufio"
 	"crypto/rand"
+	"crypto/tls"
 	"fmt"
 	"io"
 	"net"
@@ -26,6 +27,8 @@ type phone struct {
 	media           int
 	sequence        int
 	unread          []sipText
+	// always are headers for each request, such as a proxy would add.
+	always []string
 }
 
 type sipText struct {
@@ -55,7 +58,13 @@ func (s *site) newPhone(name, transport string, contactParams ...string) *phone 
 }
 
 func (p *phone) connect() {
-	conn, err := net.Dial(p.transport, p.site.Address().String())
+	var conn net.Conn
+	var err error
+	if p.transport == "tls" {
+		conn, err = tls.Dial("tcp", p.site.TLSAddress().String(), p.site.config.TLS)
+	} else {
+		conn, err = net.Dial(p.transport, p.site.Address().String())
+	}
 	if err != nil {
 		p.site.t.Fatal(err)
 	}
@@ -119,10 +128,10 @@ func (p *phone) requestTo(to, method, callID string, content payload, headers ..
 		method + " " + fire + " SIP/2.0",
 		fmt.Sprintf("Via: SIP/2.0/%s %s;rport;branch=z9hG4bK%s", strings.ToUpper(p.transport), p.conn.LocalAddr(), rand.Text()),
 		fmt.Sprintf("From: <sip:%s@test>;tag=1", p.name), "To: " + to, "Call-ID: " + callID, fmt.Sprintf("CSeq: %d %s", p.sequence, method),
-	}, headers...)...)
+	}, slices.Concat(p.always, headers)...)...)
 }
 
-func (p *phone) respond(to sipText, status int, content payload) {
+func (p *phone) respond(to sipText, status int, content payload, headers ...string) {
 	if !strings.Contains(to.header.Get("To"), "tag=") {
 		to.header.Set("To", to.header.Get("To")+";tag=1")
 	}
@@ -130,7 +139,7 @@ func (p *phone) respond(to sipText, status int, content payload) {
 	for _, name := range []string{"Via", "From", "To", "Call-ID", "CSeq"} {
 		lines = append(lines, name+": "+to.header.Get(name))
 	}
-	p.write(content, lines...)
+	p.write(content, append(lines, headers...)...)
 }
 
 // expect takes the oldest message that starts so, and has all of the words in its body or CSeq.
@@ -155,8 +164,10 @@ func (p *phone) expect(start string, words ...string) sipText {
 }
 
 func (p *phone) read() (m sipText, err error) {
-	if m.start, err = p.reader.ReadLine(); err != nil {
-		return m, err
+	for m.start == "" { // after a keep-alive
+		if m.start, err = p.reader.ReadLine(); err != nil {
+			return m, err
+		}
 	}
 	if m.header, err = p.reader.ReadMIMEHeader(); err != nil {
 		return m, err

@@ -35,6 +35,7 @@ var rejections = map[mcptt.Refusal]rejection{
 	mcptt.ErrNotAffiliated:       {status: 403, code: 120},
 	mcptt.ErrOutsideArea:         {status: 403, code: 121},
 	mcptt.ErrTooManyAffiliations: {status: 486, code: 102},
+	mcptt.ErrUnencrypted:         {status: 488},
 	mcptt.ErrPrearranged:         {status: 404, code: 117},
 	mcptt.ErrChat:                {status: 404, code: 118},
 	mcptt.ErrMayNotStart:         {status: 403, code: 119},
@@ -98,6 +99,7 @@ var endings = map[mcptt.EndReason]rejection{
 	mcptt.EndRegrouped:         {status: 403, code: 148},
 	mcptt.EndGroupRemoved:      {status: 404, code: 113},
 	mcptt.EndOrdered:           {status: 403, code: 100},
+	mcptt.EndUnencrypted:       {status: 488},
 	mcptt.EndDisabled:          {status: 403, code: 100},
 }
 

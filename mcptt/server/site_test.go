@@ -12,6 +12,8 @@ import (
 	"go.uber.org/zap"
 
 	"crosspatch/mcptt"
+	"crosspatch/mcptt/internal/sipstack"
+	"crosspatch/mcptt/internal/testcert"
 	"crosspatch/mcptt/rtpmap"
 )
 
@@ -24,16 +26,22 @@ const (
 // site is a server on loopback with a core whose clock stands still.
 type site struct {
 	*Server
-	t         *testing.T
-	coreMu    sync.Mutex
-	core      *mcptt.Core
-	directory mcptt.Directory
-	published []mcptt.Notice
+	t          *testing.T
+	coreMu     sync.Mutex
+	core       *mcptt.Core
+	directory  mcptt.Directory
+	published  []mcptt.Notice
+	discardsMu sync.Mutex
+	discards   map[string]int
 }
 
 func newSite(t *testing.T, shape func(*Server)) *site {
+	return newSiteWith(t, func(*Config, *sipstack.Limits) {}, shape)
+}
+
+func newSiteWith(t *testing.T, configure func(*Config, *sipstack.Limits), shape func(*Server)) *site {
 	t.Parallel()
-	s := &site{t: t}
+	s := &site{t: t, discards: map[string]int{}}
 	var users []mcptt.User
 	var accounts []Account
 	for _, name := range []string{"ann", "ben", "cat"} {
@@ -45,10 +53,10 @@ func newSite(t *testing.T, shape func(*Server)) *site {
 	}
 	s.directory = mcptt.Directory{Users: users, Groups: []mcptt.Group{mcptt.NewGroup(fire)}, Service: mcptt.NewService()}
 	s.core = mcptt.NewCore(s.directory)
-	var err error
-	s.Server, err = Listen(Config{
-		Listen: netip.MustParseAddrPort("127.0.0.1:0"), Domain: "test", Service: "sip:mcptt@test", Accounts: accounts,
-		Media: pcmuOnly{}, Log: zap.NewNop(), Discard: func(string, string) {},
+	config := Config{
+		Network: Network{ListenTLS: netip.MustParseAddrPort("127.0.0.1:0"), TLS: testcert.New(t, "test")},
+		Listen:  netip.MustParseAddrPort("127.0.0.1:0"), Domain: "test", Service: "sip:mcptt@test", Accounts: accounts,
+		Media: pcmuOnly{}, Log: zap.NewNop(), Discard: s.discard,
 		Submit: func(event mcptt.Event) error {
 			s.coreMu.Lock()
 			defer s.coreMu.Unlock()
@@ -61,8 +69,11 @@ func newSite(t *testing.T, shape func(*Server)) *site {
 			}
 			return err
 		},
-	})
-	if err != nil {
+	}
+	limits := sipstack.StandardLimits()
+	configure(&config, &limits)
+	var err error
+	if s.Server, err = listen(config, limits); err != nil {
 		t.Fatal(err)
 	}
 	if shape != nil {
@@ -76,6 +87,21 @@ func newSite(t *testing.T, shape func(*Server)) *site {
 		s.Close(ctx)
 	})
 	return s
+}
+
+func (s *site) discard(protocol, reason string) {
+	s.discardsMu.Lock()
+	defer s.discardsMu.Unlock()
+	s.discards[protocol+" "+reason]++
+}
+
+func (s *site) awaitDiscards(what string, least int) {
+	s.t.Helper()
+	s.until(what+" is counted", func() bool {
+		s.discardsMu.Lock()
+		defer s.discardsMu.Unlock()
+		return s.discards[what] >= least
+	})
 }
 
 // configure changes the directory, and its one group.

@@ -28,5 +28,6 @@ func (c *caller) serveVoice() {
 		return
 	}
 	from, _ := netip.ParseAddrPort(c.request.RemoteAddr) // with no address, it is at no site
-	c.api.Desks.Serve(socket, desk.Seat{Name: c.name, UserID: c.User.ID, Address: from.Addr().Unmap(), Check: c.identify})
+	encrypted := c.request.TLS != nil || c.request.Header.Get("X-Forwarded-Proto") == "https"
+	c.api.Desks.Serve(socket, desk.Seat{Name: c.name, UserID: c.User.ID, Address: from.Addr().Unmap(), Encrypted: encrypted, Check: c.identify})
 }

@@ -23,6 +23,8 @@ type Seat struct {
 	// Name is what the user signs in with. All of a user's browsers are one device, so that a stun cannot be shaken off.
 	Name, UserID string
 	Address      netip.Addr
+	// Encrypted is set for a browser on HTTPS.
+	Encrypted bool
 	// Check reports an error once their credential no longer holds.
 	Check func() error
 }

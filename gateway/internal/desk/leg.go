@@ -62,7 +62,7 @@ func (d *desk) addLeg(name mcptt.Leg, s stage) *leg {
 func (d *desk) start(group string, event func(mcptt.Join) mcptt.Event) (*leg, error) {
 	d.sessions++
 	l := d.addLeg(mcptt.Leg{Endpoint: d.endpoint, Group: group, Session: strconv.Itoa(d.sessions)}, calling)
-	if err := d.submit(event(mcptt.Join{Leg: l.name, Queueing: true})); err != nil {
+	if err := d.submit(event(mcptt.Join{Leg: l.name, Queueing: true, Encrypted: d.seat.Encrypted})); err != nil {
 		d.forget(l)
 		return nil, err
 	}
@@ -115,7 +115,7 @@ func (d *desk) invited(n mcptt.Invite) {
 
 func (d *desk) answer(l *leg) {
 	l.stage = connected
-	d.tell(mcptt.Answer{Leg: l.name, Queueing: true})
+	d.tell(mcptt.Answer{Leg: l.name, Queueing: true, Encrypted: d.seat.Encrypted})
 }
 
 func (d *desk) updated(name mcptt.Leg, call mcptt.Call) {

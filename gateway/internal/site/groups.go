@@ -22,6 +22,7 @@ type groupSection struct {
 	Kind       mcptt.GroupKind `yaml:"kind" oneof:"prearranged chat announcement system"`
 	Subgroups  []word          `yaml:"subgroups" ref:"group"`
 	Closed     bool            `yaml:"closed"`
+	Encrypted  bool            `yaml:"encrypted"`
 	Callers    []word          `yaml:"callers" ref:"user"`
 	Area       word            `yaml:"area"`
 	Quorum     int             `yaml:"quorum" range:"1..1000000"`
@@ -105,6 +106,9 @@ func (r *reader) readGroups(file fileSection) {
 		if members := r.site.Members[g.ID]; g.MaxMembers > 0 && members > g.MaxMembers {
 			r.key(g.Place, "max_members", fmt.Sprintf("%s would have %d members, and its max_members is %d", g.Name, members, g.MaxMembers), "raise that, or take a member out")
 		}
+		if g.Encrypted && !r.site.SIPTLS.Address.IsValid() {
+			r.key(g.Place, "encrypted", fmt.Sprintf("%s requires encryption, but SIP has no TLS, so no client could join", g.Name), "add tls: {} to the sip section")
+		}
 		group := r.groupOf(g)
 		r.groups[g.ID], r.site.Directory.Groups = &group, append(r.site.Directory.Groups, group)
 		r.keepInside(g.ID, g.Acknowledged.Summoned)
@@ -118,7 +122,7 @@ func (r *reader) groupOf(g groupSection) mcptt.Group {
 	waits := g.Acknowledged
 	return mcptt.Group{
 		ID: g.ID, Alias: cmp.Or(g.Alias, g.Name), Agency: g.Agency, Kind: g.Kind, Subgroups: each(g.Subgroups, r.group),
-		Closed: g.Closed, Callers: each(g.Callers, r.person), Area: r.area(g.Area), Quorum: g.Quorum,
+		Closed: g.Closed, Encrypted: g.Encrypted, Callers: each(g.Callers, r.person), Area: r.area(g.Area), Quorum: g.Quorum,
 		Priority: g.Priority, Preempts: g.Preempts, EndsWhenPreempted: g.EndsWhenPreempted,
 		Jurisdiction: r.area(g.Jurisdiction), Hours: r.hours(g.Hours), EndsCalls: g.EndsCalls, Spares: each(g.Spares, r.group),
 		QueueDepth: g.QueueDepth, QueueTimeout: g.QueueTimeout, OverridePriority: g.OverridePriority,

@@ -13,6 +13,8 @@ import (
 )
 
 const (
+	// SendWindow is how far behind the newest a packet can be and still be encrypted.
+	SendWindow   = 64
 	replayWindow = 128
 	// mostSources bounds the state that one key's holder can make us keep.
 	mostSources = 1024
@@ -112,7 +114,7 @@ func (s *sealer) seal(packet []byte) ([]byte, error) {
 		s.newest, s.sent = sequence, ^uint64(0) // an earlier one could fall before the first rollover
 	case ahead > 0:
 		s.newest, s.sent = sequence, s.sent<<ahead|1
-	case -ahead >= 64 || s.sent&(1<<-ahead) != 0:
+	case -ahead >= SendWindow || s.sent&(1<<-ahead) != 0:
 		return nil, nil
 	default:
 		s.sent |= 1 << -ahead
