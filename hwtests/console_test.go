@@ -325,10 +325,10 @@ func (s *shift) callsAndTexts() {
 
 func (s *shift) controlsRadios() {
 	s.click("tr", "Ladder 2", "Stun")
-	s.click(".dialog", "", "Stun Ladder 2")
+	s.click(".dialog", "cannot tell it to inhibit", "Stun Ladder 2")
 	s.see("tr", "Ladder 2", "Stunned")
 	s.click("tr", "Ladder 2", "Revive")
-	s.see("tr", "Ladder 2", "!Stunned")
+	s.see("tr", "Ladder 2", "!Stunned", "!Text")
 
 	s.click("nav", "", "Links")
 	s.see(".link", "hospital", "Up", "PTT off", "COR off", "Level", "TalkStart")

@@ -19,6 +19,13 @@ type linkStatus struct {
 	Kind   string     `json:"kind"`
 	System lmr.System `json:"system"`
 	Groups []string   `json:"groups"`
+	Sends  sends      `json:"sends" doc:"What it can send to one radio."`
+}
+
+type sends struct {
+	Texts  bool `json:"texts"`
+	Orders bool `json:"orders"`
+	Calls  bool `json:"calls"`
 }
 
 type muteRequest struct {
@@ -38,7 +45,8 @@ func (a *API) addLinks() {
 				state.Receiving, state.Transmitting = false, false
 			}
 			groups := slices.DeleteFunc(append([]string{}, l.Talkgroups.Groups()...), func(id string) bool { return !c.hasSayOn(id) })
-			list = append(list, linkStatus{state, l.Kind, l.Link.Traits().System, groups})
+			traits := l.Link.Traits()
+			list = append(list, linkStatus{state, l.Kind, traits.System, groups, sends{traits.Text, traits.Control, traits.Ring}})
 		}
 		return ok(list)
 	})

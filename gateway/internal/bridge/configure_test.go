@@ -72,7 +72,7 @@ func TestTablesChangeInMidSpeechWithNothingDropped(t *testing.T) {
 
 func TestRadioInMidSpeechFollowsItsTalkgroupToAnotherGroup(t *testing.T) {
 	for _, traits := range []lmr.Traits{digital, trunked} {
-		run(t, func(t *testing.T, r *rig) {
+		run(t, func(_ *testing.T, r *rig) {
 			far, ems := r.link("p25", traits, nil), r.link("ems", digital, mapped("ems"))
 			r.start()
 			after(1010*ms, func() { r.configure(changed(r.links[0], mapped("ems")), r.links[1]) })

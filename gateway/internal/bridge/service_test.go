@@ -139,7 +139,7 @@ func TestFarEndIsToldWhyItsRadioMayNotTalk(t *testing.T) {
 	verdict := func(talkgroup uint32, v lmr.Verdict, why string) lmr.Grant {
 		return lmr.Grant{Talkgroup: talkgroup, Verdict: v, Detail: why}
 	}
-	run(t, func(t *testing.T, r *rig) {
+	run(t, func(_ *testing.T, r *rig) {
 		r.name(6, mcptt.User{ID: "cadet", ListenOnly: []string{group}})
 		site := r.link("site", obeying, func(s *Settings) { oneChannel(s); s.HoldWhenBusy = false })
 		r.start()
@@ -219,7 +219,7 @@ func TestPatchOfTwoTalkgroupsOnOneLinkIsNoLoop(t *testing.T) {
 }
 
 func TestLoopThroughAPatchIsFound(t *testing.T) {
-	run(t, func(t *testing.T, r *rig) {
+	run(t, func(_ *testing.T, r *rig) {
 		out, back := r.link("out", digital, nil), r.link("back", digital, mapped("ems"))
 		origin := r.link("origin", digital, nil)
 		out.react = func(sent any) { // somebody has joined the two systems on the far side too

@@ -27,7 +27,7 @@ interface Alarm { link: string; alarm: string; detail: string; since: string }
 
 interface Link {
   name: string; kind: string; system: string; groups: string[]; up: boolean; receiving: boolean; transmitting: boolean;
-  muted: { receive: boolean; transmit: boolean };
+  muted: { receive: boolean; transmit: boolean }; sends: { texts: boolean; orders: boolean; calls: boolean };
 }
 
 interface Inspection {

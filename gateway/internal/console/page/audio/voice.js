@@ -5,7 +5,7 @@ import { doubtConnection, groupOf, live } from '../data/live.js';
 import { prefer, preferences } from '../data/preferences.js';
 import { redraw } from '../ui/dom.js';
 import { toast } from '../ui/toasts.js';
-import { sentence } from '../ui/words.js';
+import { reasonOf } from '../ui/words.js';
 import { play } from './speaker.js';
 
 const frameLength = 320;
@@ -69,7 +69,7 @@ function onmessage({ data }) {
   }
   const message = JSON.parse(data);
   if (message.type === 'closed') hangUp(message.text);
-  if (message.type === 'remark') toast(sentence(message.text) + (groupOf(message.group) ? ` (${groupOf(message.group)?.alias})` : ''));
+  if (message.type === 'remark') toast(reasonOf(message.text) + (groupOf(message.group) ? ` (${groupOf(message.group)?.alias})` : ''));
   if (message.type !== 'state') return;
   const first = !voice.state;
   Object.assign(voice, { state: message, problem: '' });

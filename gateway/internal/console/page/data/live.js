@@ -54,8 +54,12 @@ export function originName(from = '') {
   if (!from.startsWith('link/')) return { console: 'Console', device: 'MCPTT phone' }[from] ?? '';
   const name = from.slice('link/'.length);
   const link = links.value.find((other) => other.name === name);
-  return `${link ? `${systemName(link.system)} radio` : 'Radio'} on ${name}`;
+  if (!link) return `Radio on ${name}`;
+  return `${systemName(link.system)} radio${name.toLowerCase() === link.system ? '' : ` on ${name}`}`;
 }
+
+/** Many links cannot address one radio. Where that is not known, it is worth trying. @param {Device} device @param {keyof Link['sends']} what */
+export const canSend = (device, what) => links.value.find((link) => link.name === device.link)?.sends[what] ?? true;
 
 /** @type {((event: StreamEvent) => void)[]} */
 const followers = [];

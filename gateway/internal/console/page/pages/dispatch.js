@@ -2,7 +2,7 @@
 
 import { transmit, voice } from '../audio/voice.js';
 import { get, send, url } from '../data/api.js';
-import { devices, groupOf, groups, live } from '../data/live.js';
+import { canSend, devices, groupOf, groups, live } from '../data/live.js';
 import { prefer } from '../data/preferences.js';
 import { ask } from '../ui/dialog.js';
 import { h } from '../ui/dom.js';
@@ -126,10 +126,14 @@ export async function askToCall() {
 /** @param {Device} device */
 export function askToStun(device) {
   const name = device.users.map(nameOf).join(', ');
-  const effect = device.id.startsWith('radio/') ? 'The radio is told to inhibit itself, and its routine speech is dropped' : 'The device takes part in nothing';
+  const effect = device.id.startsWith('radio/') ? 'The gateway drops its routine speech' : 'The device takes part in nothing';
+  const order = canSend(device, 'orders') ? 'It is also told to inhibit itself.' : 'Its link cannot tell it to inhibit itself, so other radios will still hear it.';
   ask({
     title: `Stun ${name}?`, verb: `Stun ${name}`, danger: true,
-    body: [h('p', {}, `${effect} until it is revived. Whoever holds it may be unable to call for help.`), h('p.dim', {}, device.id)],
+    body: [
+      h('p', {}, `${effect} until it is revived. `, device.id.startsWith('radio/') && order),
+      h('p', {}, 'Whoever holds it may be unable to call for help.'), h('p.dim', {}, device.id),
+    ],
     submit: () => send('POST', url`/devices/${device.id}/stun`),
   });
 }

@@ -100,6 +100,6 @@ function outlineLayer({ label, shape, tone }) {
 
 /** @param {Pin} pin */
 function pinLayer({ label, point, tone }) {
-  const marker = L.circleMarker(latLng(point), { radius: tone === 'urgent' ? 11 : 7, className: `pin ${tone}`, interactive: false });
+  const marker = L.circleMarker(latLng(point), { ...tone === 'urgent' ? { radius: 11, pane: 'markerPane' } : { radius: 7 }, className: `pin ${tone}`, interactive: false });
   return label ? marker.bindTooltip(asText(label), { permanent: true, direction: 'right', offset: [8, 0], className: `caption ${tone}` }) : marker;
 }

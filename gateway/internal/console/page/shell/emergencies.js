@@ -1,5 +1,6 @@
 // The banner of emergencies, imminent perils and alerts. It is on every page.
 
+import { selectedGroup } from '../audio/talk.js';
 import { strayEmergencies } from '../data/activity.js';
 import { query, send, url } from '../data/api.js';
 import { connection, groupName, groupOf, live, may, standing } from '../data/live.js';
@@ -102,7 +103,7 @@ function incidentView([key, signals]) {
     actions(
       !taken && shared && h('button.primary', { onclick }, 'Acknowledge'),
       fresh && !shared && button('Silence', () => signals.forEach((s) => silenced.add(keyOf(s))), { class: 'primary' }),
-      groupOf(first.group)?.member && button('Select group', () => prefer({ selected: first.group })),
+      groupOf(first.group)?.member && selectedGroup()?.id !== first.group && button('Select group', () => prefer({ selected: first.group })),
       (may('cancel') || first.zone || first.user.id === live.me?.id) && button('Cancel…', () => askToCancel(signals))));
 }
 

@@ -44,8 +44,11 @@ export const systemName = (system) => (system === 'analog' ? 'Analog' : system.t
 /** @param {number} number @param {string} noun */
 export const count = (number, noun) => `${number.toLocaleString()} ${noun}${number === 1 ? '' : 's'}`;
 
-/** @param {unknown} error */
-export const reasonOf = (error) => sentence(error instanceof Error ? error.message : String(error));
+/** The gateway says no more of a radio that no link can address than of one that does not exist. @param {unknown} error */
+export function reasonOf(error) {
+  const reason = error instanceof Error ? error.message : String(error);
+  return reason === 'user unknown' ? 'There is no such user, or their radio’s link cannot address one radio' : sentence(reason);
+}
 
 /** @param {string} search @param {unknown[]} values */
 export const matches = (search, ...values) => values.join(' ').toLowerCase().includes(search.trim().toLowerCase());
