@@ -36,6 +36,9 @@ func (g *Gateway) reload(by store.Entry) (entries []store.Entry, err error) {
 	}
 	s, err := LoadSite(g.path)
 	if err == nil {
+		err = checkAuthorities(s.site)
+	}
+	if err == nil {
 		entries, err = g.directory.Reload(s.file, by)
 	}
 	if err != nil {
@@ -87,7 +90,7 @@ func (g changer) Configure(s *directory.Snapshot, publish func()) error {
 		}
 	}
 	g.reportConflicts(s)
-	return nil
+	return g.configurePeers(s.Site)
 }
 
 func cannotOpen(link string, err error) (key, what, cure string) {

@@ -61,6 +61,7 @@ type Gateway struct {
 	documents     *xcap.Server
 	desks         *desk.Desks
 	sip           *server.Server
+	peers         *peers // nil without a peers section
 	web           *web
 	unlock        func()
 
@@ -95,6 +96,9 @@ func Start(s *Site, options Options) (*Gateway, error) {
 	g.engine.Start(g.deliver)
 	if err == nil {
 		err = g.restore()
+	}
+	if err == nil {
+		err = g.servePeers(merged.Site)
 	}
 	if err == nil {
 		err = g.bridge.Start()
@@ -150,6 +154,9 @@ func (g *Gateway) open(s *site.Site) (err error) {
 	if err := g.openSIP(s, access); err != nil {
 		return err
 	}
+	if err := g.openPeers(s); err != nil {
+		return err
+	}
 	g.web.server.Handler = g.routes()
 	for _, link := range s.Links {
 		if err := g.bridge.Open(link.Settings); err != nil {
@@ -178,8 +185,9 @@ func (g *Gateway) deliver(action mcptt.Action) {
 	if g.recorder != nil && action.To == "" {
 		g.recorder.Observe(action)
 	}
+	forPeer := g.peers != nil && g.peers.Deliver(action)
 	g.plane.Observe(action)
-	if action.To != "" && !g.bridge.Deliver(action) && !g.desks.Deliver(action) {
+	if action.To != "" && !forPeer && !g.bridge.Deliver(action) && !g.desks.Deliver(action) {
 		g.sip.Deliver(action)
 	}
 	g.monitor.Observe(action)
@@ -196,6 +204,9 @@ func (g *Gateway) Close() {
 	g.closing.Do(func() {
 		served := g.ready.Swap(false)
 		g.bridge.Close()
+		if g.peers != nil {
+			g.peers.Close()
+		}
 		_ = g.engine.Submit(mcptt.Shutdown{}) // never refused
 		ctx, stop := context.WithTimeout(context.Background(), hangUpWait)
 		defer stop()

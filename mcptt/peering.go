@@ -64,7 +64,7 @@ func (c *Core) overtake(t, by *claim) {
 }
 
 // Rescind ends one user's emergency, imminent peril or alert on a trunk's group, or on a group that is patched with it.
-// The trunk's system has seen to the right. It is refused with [ErrNotStanding] if there is none there.
+// The trunk's system has seen to the right. It is refused with [ErrNothingStands] if there is none there.
 type Rescind struct {
 	Endpoint EndpointID
 	Group    string
@@ -75,15 +75,12 @@ type Rescind struct {
 	Peril, Alert bool
 }
 
-// ErrNotStanding refuses a [Rescind].
-const ErrNotStanding Refusal = "the user has nothing of that kind standing on the group"
-
 func (e Rescind) apply(c *Core) error {
 	channel := c.channel(channelName{e.Endpoint, e.Group})
 	if channel == nil {
 		return ErrNotAffiliated
 	}
-	var err error = ErrNotStanding
+	var err error = ErrNothingStands
 	for _, g := range slices.Clone(channel.home.calling().parts) {
 		level := levelFor(e.Peril)
 		if s := signalOf(g.urgency(level).initiators, e.Of); s != nil && !e.Alert {

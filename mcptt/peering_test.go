@@ -77,7 +77,7 @@ func TestRescindEndsOneUsersSignalOnTheTrunksGroupAlone(t *testing.T) {
 	s.must(Rescind{Endpoint: "home", Group: fire, Of: "ann", By: &User{ID: "far"}})
 	for _, refused := range []Rescind{{Of: "cop"}, {Of: "ben", Alert: true}, {Of: "ben", Peril: true}} {
 		refused.Endpoint, refused.Group = "home", fire
-		if err := s.do(refused); !errors.Is(err, ErrNotStanding) {
+		if err := s.do(refused); !errors.Is(err, ErrNothingStands) {
 			t.Errorf("%+v gave %v", refused, err)
 		}
 	}

@@ -37,6 +37,7 @@ type Site struct {
 	OffNetwork map[string]bool
 	Members    map[string]int
 	Links      []Link
+	Peers      Peers
 	Identities *mapping.Identities
 	Recording  recorder.Settings
 	Console    Console
@@ -80,6 +81,7 @@ type fileSection struct {
 	Recording  recordingSection  `yaml:"recording"`
 	Console    consoleSection    `yaml:"console"`
 	Links      []*node           `yaml:"links"`
+	Peers      *peersSection     `yaml:"peers"`
 }
 
 // reader turns the file's sections into a site.
@@ -145,6 +147,7 @@ func read(root *node, problems *report) (*Site, error) {
 	r.readPresets(file.Presets)
 	r.readRemoteSites(file.Sites)
 	r.readLinks(file.Links, r.readPriorities(file.Priorities), r.readStatuses(file.Statuses))
+	r.readPeers(file.Peers)
 	if err := r.err(); err != nil {
 		return nil, err
 	}
@@ -251,6 +254,7 @@ func (s *Site) NeedsRestart(running *Site) (problems Problems) {
 	check(s.HTTP.Place, "listen", "http.listen", s.HTTP.Address == running.HTTP.Address)
 	check(s.HTTP.Place, "tls", "http.tls", s.HTTPS == running.HTTPS)
 	check(s.HTTP.Place, "url", "http.url", s.URL == running.URL)
+	check(s.Peers.Place, "listen", "peers.listen", s.Peers.Address == running.Peers.Address)
 	check(s.signIn, "", "signin", reflect.DeepEqual(s.SignIn.fixed(), running.SignIn.fixed()))
 	return problems
 }
