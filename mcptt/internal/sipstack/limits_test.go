@@ -35,6 +35,31 @@ func TestStandardLimitsAdmitACrowdAndThenHoldTheirRate(t *testing.T) {
 	}
 }
 
+func TestBacklogOfStrangersDelaysNoSignedInDevice(t *testing.T) {
+	refused := 0
+	s, err := Open(Options{Refused: func(string) { refused++ }})
+	if err != nil {
+		t.Fatal(err)
+	}
+	s.Close() // so that no worker takes anything
+	device, stranger := Flow{Transport: UDP, Remote: netip.MustParseAddrPort("192.0.2.1:1")}, Flow{Transport: UDP, Remote: netip.MustParseAddrPort("192.0.2.1:2")}
+	s.Favour(device)
+	for range 2 * laneSize / 1000 {
+		s.sort(stranger, make([]byte, 1000))
+	}
+	if refused < laneSize/1000 {
+		t.Errorf("only %d were dropped", refused)
+	}
+	s.sort(stranger, []byte("3 alert-ind"))
+	s.sort(device, []byte("2 routine"))
+	s.sort(device, []byte("1 emergency-ind"))
+	for _, want := range "123\x00" {
+		if d, _ := s.lanes.next(); rune(d.data[0]) != want {
+			t.Errorf("got %.20q, want %q", d.data, want)
+		}
+	}
+}
+
 func FuzzAnythingReceived(f *testing.F) {
 	const head = " sip:a@test SIP/2.0\r\nVia: SIP/2.0/UDP 127.0.0.1:9;branch=z9hG4bK1\r\nFrom: <sip:a@test>;tag=1\r\nTo: <sip:a@test>\r\nCall-ID: 1\r\n"
 	for _, method := range []string{"INVITE", "CANCEL", "ACK", "PRACK"} {

@@ -1,7 +1,6 @@
 package sipstack
 
 import (
-	"bytes"
 	"fmt"
 	"time"
 
@@ -11,11 +10,6 @@ import (
 // receive takes one message, in the order of its arrival. It reports false for one that is not SIP.
 func (s *Stack) receive(w wire, data []byte) bool {
 	now, exempt := time.Now(), w.stream != nil && w.stream.certificate.Load() != nil
-	urgent := looksUrgent(data)
-	if !exempt && !urgent && !bytes.HasPrefix(data, []byte("SIP/")) && s.gate.hopeless(now, w.hop) {
-		s.options.Refused(refusedRate)
-		return true
-	}
 	m, err := s.parser.ParseSIP(data)
 	if err != nil {
 		s.gate.admit(now, w.hop, 1, false)
@@ -34,7 +28,7 @@ func (s *Stack) receive(w wire, data []byte) bool {
 		}
 		admitted, stranger := true, false
 		if !exempt {
-			admitted, stranger = s.gate.admit(now, in.Flow, 1, urgent)
+			admitted, stranger = s.gate.admit(now, in.Flow, 1, looksUrgent(data))
 		}
 		if !admitted {
 			s.options.Refused(refusedRate)

@@ -58,6 +58,7 @@ type Stack struct {
 	parser       *sip.Parser
 	handler      Handler
 	gate         *gate
+	lanes        lanes
 	streams      streams
 	transactions transactions
 	acks         sync.Map // of ackKey to chan *sip.Request
@@ -108,7 +109,7 @@ func (s *Stack) bindPlain(address netip.AddrPort) error {
 		port := udp.LocalAddr().(*net.UDPAddr).AddrPort().Port()
 		tcp, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(netip.AddrPortFrom(address.Addr(), port)))
 		if err == nil {
-			_ = udp.SetReadBuffer(4 << 20) // a wish: a whole group answers an invitation at once
+			enlarge(udp)
 			s.udp, s.tcp = udp, tcp
 			return nil
 		}

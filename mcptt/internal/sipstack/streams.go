@@ -9,10 +9,11 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"syscall"
 	"time"
-)
 
-const dialWait = 5 * time.Second
+	"golang.org/x/sys/unix"
+)
 
 // streams are a stack's connections.
 type streams struct {
@@ -148,11 +149,15 @@ func (s *Stack) dial(ctx context.Context, hop Flow) (net.Conn, *tls.Config, erro
 			config.ServerName = hop.Remote.Addr().String()
 		}
 	}
-	dialer := net.Dialer{Timeout: dialWait}
+	dialer := net.Dialer{Timeout: s.options.Limits.Handshake}
 	// Peers know us by the address that we listen on.
 	local, remote := s.AddressOn(hop.Transport).Addr(), hop.Remote.Addr()
 	if local.IsValid() && !local.IsUnspecified() && local.Is4() == remote.Is4() && (!local.IsLoopback() || remote.IsLoopback()) {
 		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(local, 0))
+		dialer.Control = func(_, _ string, socket syscall.RawConn) error {
+			// Otherwise each dial searches for a port that no other connection has, which is slow in a crowd.
+			return socket.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.IPPROTO_IP, unix.IP_BIND_ADDRESS_NO_PORT, 1) })
+		}
 	}
 	conn, err := dialer.DialContext(ctx, "tcp", hop.Remote.String())
 	return conn, config, err

@@ -47,27 +47,3 @@ func (s *Stack) wireTo(ctx context.Context, flow Flow) (w wire, err error) {
 	}
 	return w, err
 }
-
-func (s *Stack) readDatagrams() {
-	buffer := make([]byte, longestDatagram+1)
-	for {
-		n, from, err := s.udp.ReadFromUDPAddrPort(buffer)
-		if errors.Is(err, net.ErrClosed) {
-			return
-		}
-		switch w := (wire{stack: s, hop: Flow{Transport: UDP, Remote: unmapped(from)}}); {
-		case err != nil || len(bytes.Trim(buffer[:n], "\r\n\x00")) == 0: // a keep-alive
-		case n > longestDatagram:
-			s.refuseOversized(w, buffer[:n])
-		default:
-			s.receive(w, buffer[:n])
-		}
-	}
-}
-
-// KeepAlive sends what holds a NAT's binding for a UDP flow open. Connections have TCP's own probes.
-func (s *Stack) KeepAlive(flow Flow) {
-	if flow.Transport == UDP {
-		_ = wire{stack: s, hop: flow.hop()}.write([]byte("\r\n\r\n")) // a loss like any other
-	}
-}
