@@ -46,6 +46,9 @@ func (s *Server) bindingOf(in *sipstack.Incoming, contact *sip.ContactHeader) bi
 		if connected {
 			b.listening.Remote = listensAt(in.Via().Port)
 		}
+		if in.Flow.Transport == sipstack.TLS {
+			s.proxies.Store(b.listening.Remote, nil)
+		}
 	case sipstack.HostAddress(contact.Address.Host) != remote.WithZone(""):
 		b.behindNAT = true
 	case connected || !in.Via().Params.Has("rport"):

@@ -57,6 +57,12 @@ func (l *leg) connect(remote session.Description, host netip.Addr, offered bool)
 	if l.encrypted && remote.Floor != nil && len(remote.Floor.Keys) == 0 {
 		return unacceptable(mediapath.ErrDowngrade)
 	}
+	// Connecting the voice starts the reading, and the first packets may be waiting already.
+	if !l.paths.Voice.Destination().IsValid() {
+		if err := l.paths.Connect(remote, host, offered); err != nil {
+			return unacceptable(err)
+		}
+	}
 	format, ok := l.audio.Connect(remote.Audio, host, remote.Formats)
 	if !ok {
 		return rejection{status: 488, text: "no voice codec in common"}

@@ -4,6 +4,7 @@ import (
 	"crypto/tls"
 	"net/netip"
 	"slices"
+	"sync"
 	"time"
 
 	"crosspatch/mcptt/internal/sipstack"
@@ -74,16 +75,33 @@ func (d *device) followBinding() {
 		return
 	}
 	d.upkeep = upkeep{favoured: b.source, withdraw: s.stack.Favour(b.source)}
-	if b.behindNAT && b.source.Transport == sipstack.UDP {
+	// A proxy closes an idle connection. A device's own has TCP's probes.
+	if datagrams := b.source.Transport == sipstack.UDP; (datagrams && b.behindNAT) || (!datagrams && b.source.Origin != "") {
 		d.upkeep.ping = time.AfterFunc(s.keepEvery, func() { s.stack.Go(d.ping) })
 	}
 }
 
 func (d *device) ping() {
 	d.mu.Lock()
-	defer d.mu.Unlock()
-	if d.upkeep.ping != nil {
-		d.server.stack.KeepAlive(d.upkeep.favoured)
-		d.upkeep.ping.Reset(d.server.keepEvery)
+	u := d.upkeep
+	if u.ping != nil {
+		u.ping.Reset(d.server.keepEvery)
+	}
+	d.mu.Unlock()
+	if u.ping != nil {
+		d.server.stack.KeepAlive(u.favoured, d.server.keepEvery/2)
+	}
+}
+
+// proxies are the TLS addresses of the proxies that devices have signed in through.
+type proxies struct{ sync.Map }
+
+// dialling is for the stack. Only a proxy is dialled, since a device has no certificate to be known by.
+func (p *proxies) dialling(config *tls.Config) func(netip.AddrPort) *tls.Config {
+	return func(peer netip.AddrPort) *tls.Config {
+		if _, known := p.Load(peer); !known {
+			return nil
+		}
+		return config
 	}
 }

@@ -3,6 +3,7 @@ package server
 import (
 	"bytes"
 	"crypto/rand"
+	"crypto/tls"
 	"fmt"
 	"net"
 	"net/netip"
@@ -57,6 +58,33 @@ func TestDeviceBehindAProxyIsReachedByItsPath(t *testing.T) {
 	ben.has(invite, "Route", path)
 	ben.respond(invite, 200, ben.sdp(0), "Record-Route: <sip:far.test;lr>, <sip:near.test;lr>")
 	ben.has(ben.expect("ACK"), "Route", "<sip:near.test;lr>, <sip:far.test;lr>")
+}
+
+func TestProxysConnectionIsKeptAliveAndDialledAgain(t *testing.T) {
+	s := newSite(t, func(s *Server) { s.keepEvery = 20 * time.Millisecond })
+	ben := s.newPhone("ben", "tls")
+	ben.always = []string{"Via: SIP/2.0/TLS 10.0.0.5;received=198.51.100.1"}
+	ben.register()
+	ben.expect("MESSAGE")
+	if ping, err := ben.reader.ReadLine(); ping != "" || err != nil {
+		t.Fatalf("got %q and %v for a keep-alive", ping, err)
+	}
+	_ = ben.conn.(*tls.Conn).NetConn().(*net.TCPConn).SetLinger(0)
+	_ = ben.conn.Close()
+	listener, err := net.ListenTCP("tcp", ben.conn.LocalAddr().(*net.TCPAddr))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = listener.Close() }()
+	s.until("the connection is gone", func() bool { return !s.stack.Connected(s.device("ben").currentBinding().source) })
+	s.signedIn("ann", "udp").message(alertOn)
+	_ = listener.SetDeadline(time.Now().Add(patience))
+	conn, err := listener.Accept()
+	if err != nil {
+		t.Fatal(err)
+	}
+	ben.use(tls.Server(conn, s.config.TLS))
+	ben.expect("MESSAGE", alertOn)
 }
 
 func TestSecondPhoneOfAForkIsHungUp(t *testing.T) {

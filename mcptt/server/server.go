@@ -78,6 +78,7 @@ type Server struct {
 	service         sip.Uri
 	stack           *sipstack.Stack
 	ports, tlsPorts *udpport.Pool
+	proxies         *proxies
 	gate
 	serial   atomic.Uint64
 	legs     atomic.Int64
@@ -102,15 +103,16 @@ func listen(config Config, limits sipstack.Limits) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
+	known := &proxies{}
 	stack, err := sipstack.Open(sipstack.Options{
-		Address: config.Listen, TLSAddress: config.ListenTLS, ServerTLS: config.TLS,
+		Address: config.Listen, TLSAddress: config.ListenTLS, ServerTLS: config.TLS, ClientTLS: known.dialling(config.TLS),
 		Limits: limits, Refused: func(reason string) { config.Discard("sip", reason) },
 	})
 	if err != nil {
 		return nil, err
 	}
 	s := &Server{
-		config: config, service: service, stack: stack, gate: newGate(),
+		config: config, service: service, stack: stack, proxies: known, gate: newGate(),
 		retryWait: defaultRetryWait, proofWait: defaultProofWait, progressEvery: defaultProgressEvery,
 		held:      heldAlerts{timers: map[string]*time.Timer{}},
 		ports:     &udpport.Pool{Address: config.Listen.Addr(), First: config.FirstMediaPort, Last: config.LastMediaPort},

@@ -116,10 +116,3 @@ func (s *Stack) parseDatagrams() {
 		runtime.Gosched() // to its handler, so that a backlog stays here, in order of merit, and not in the scheduler
 	}
 }
-
-// KeepAlive sends what holds a NAT's binding for a UDP flow open. Connections have TCP's own probes.
-func (s *Stack) KeepAlive(flow Flow) {
-	if flow.Transport == UDP {
-		_ = wire{stack: s, hop: flow.hop()}.write([]byte("\r\n\r\n")) // a loss like any other
-	}
-}

@@ -104,13 +104,21 @@ func (all *streams) unlist(c *stream) {
 
 // Connected reports whether a flow can be used as it is. A TCP or TLS flow ends with its connection.
 func (s *Stack) Connected(flow Flow) bool {
-	if flow.Transport == UDP {
-		return true
+	return flow.Transport == UDP || s.streams.open(flow.hop()) != nil
+}
+
+// open is nil unless the hop has a connection that can be written to now.
+func (all *streams) open(hop Flow) *stream {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	if c := all.byFlow[hop]; c != nil && c.ctx.Err() == nil {
+		select {
+		case <-c.ready:
+			return c
+		default:
+		}
 	}
-	s.streams.mu.Lock()
-	defer s.streams.mu.Unlock()
-	c := s.streams.byFlow[flow.hop()]
-	return c != nil && c.ctx.Err() == nil
+	return nil
 }
 
 // streamTo shares one dial among all who wait for it.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"net"
+	"time"
 
 	"github.com/emiago/sipgo/sip"
 )
@@ -46,4 +47,16 @@ func (s *Stack) wireTo(ctx context.Context, flow Flow) (w wire, err error) {
 		err = errors.New("this stack has no UDP")
 	}
 	return w, err
+}
+
+// KeepAlive sends the ping of RFC 5626, which holds open a NAT's binding or a proxy's connection. A connection that
+// has been written to within rest needs none.
+func (s *Stack) KeepAlive(flow Flow, rest time.Duration) {
+	w := wire{stack: s, hop: flow.hop()}
+	if flow.Transport != UDP {
+		if w.stream = s.streams.open(w.hop); w.stream == nil || time.Since(time.Unix(0, w.stream.written.Load())) < rest {
+			return
+		}
+	}
+	_ = w.write([]byte("\r\n\r\n")) // a loss like any other
 }
