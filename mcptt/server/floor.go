@@ -26,6 +26,7 @@ type floorPort struct {
 	peer      session.Floor
 	ceiling   uint8 // the negotiated mc_priority, or 0
 	opened    bool
+	reading   bool
 	held      []mcptt.Floor
 	state     *mcptt.Floor // the last Granted, Taken or Idle
 	talking   bool
@@ -38,7 +39,7 @@ func newFloorPort(l *leg, socket *net.UDPConn) *floorPort {
 
 func (p *floorPort) close() {
 	p.mu.Lock()
-	p.opened = true // so that a late open starts no reader
+	p.reading = true // so that none starts late
 	p.mu.Unlock()
 	_ = p.socket.Close()
 	p.reader.Wait()
@@ -48,6 +49,15 @@ func (p *floorPort) connect(peer session.Floor, ceiling uint8) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.peer, p.ceiling = peer, ceiling
+	p.startReading()
+}
+
+// startReading needs the lock. A plain SIP phone costs no reader.
+func (p *floorPort) startReading() {
+	if p.opened && p.peer.Address.IsValid() && !p.reading {
+		p.reading = true
+		p.reader.Go(p.read)
+	}
 }
 
 // open sends the messages that were held until the client could know our port, and starts reading. What an eager
@@ -59,7 +69,7 @@ func (p *floorPort) open() {
 		return
 	}
 	p.opened = true
-	p.reader.Go(p.read)
+	p.startReading()
 	for _, n := range p.held {
 		p.sendNotice(n)
 	}

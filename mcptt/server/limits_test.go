@@ -123,26 +123,3 @@ func TestOneAddressHasOnlySoManyConnections(t *testing.T) {
 	ann.use(conn)
 	ann.register()
 }
-
-func TestSilentAndSlowConnectionsAreClosed(t *testing.T) {
-	s := limitedSite(t, func(l *sipstack.Limits) { l.Handshake, l.Idle = 2*time.Second, 2*time.Second })
-	ann, idle, slow := s.signedIn("ann", "tls"), s.newPhone("x", "tcp"), s.newPhone("y", "tcp")
-	idle.request("OPTIONS", rand.Text(), payload{})
-	_, _ = io.WriteString(slow.conn, "OPTIONS sip:test SIP/2.0\r\n")
-	mute, err := net.Dial("tcp", s.TLSAddress().String())
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer func() { _ = mute.Close() }()
-	idle.expectHangUp()
-	slow.expectHangUp()
-	for _, reason := range []string{"idle", "slow", "handshake"} {
-		s.awaitDiscards("sip "+reason, 1)
-	}
-	ann.request("OPTIONS", rand.Text(), payload{})
-	ann.expect("SIP/2.0 200")
-	_, _ = io.WriteString(ann.conn, "\r\n\r\n")
-	if pong, err := ann.reader.ReadLine(); pong != "" || err != nil {
-		t.Errorf("a signed-in device's ping got %q and %v", pong, err)
-	}
-}

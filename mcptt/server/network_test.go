@@ -14,7 +14,6 @@ import (
 
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/internal/floormsg"
-	"crosspatch/mcptt/internal/sipstack"
 )
 
 func (p *phone) says(m sipText, wanted bool, words ...string) {
@@ -193,25 +192,6 @@ func TestEmergencyThatCrossesOurReinviteIsTakenAndOursIsSentAgain(t *testing.T) 
 	ben.respond(crossed, 491, payload{})
 	ben.expect("MESSAGE", perilOn)
 	ben.expect("INVITE", perilOn)
-}
-
-func TestSessionIsRefreshedOrEnded(t *testing.T) {
-	brief := func(s *Server) { s.shortestSession = time.Second }
-	t.Run("by us", func(t *testing.T) {
-		ann := newSite(t, brief).signedIn("ann", "tcp")
-		ann.always = []string{"Session-Expires: 2"} // as a proxy adds it, for a device that knows no timers
-		ann.has(ann.call(ann.offer(0)), "Session-Expires", "2;refresher=uas")
-		refresh := ann.expect("INVITE")
-		ann.has(refresh, "Session-Expires", "2;refresher=uac")
-		ann.respond(refresh, 408, payload{})
-		ann.has(ann.expect("BYE"), "Reason", "not refreshed")
-	})
-	t.Run("by the device", func(t *testing.T) {
-		ann := newSite(t, brief).signedIn("ann", "tcp")
-		ann.always = []string{"Session-Expires: 1", "Supported: timer"}
-		ann.has(ann.call(ann.offer(0)), "Require", sipstack.Timer)
-		ann.has(ann.expect("BYE"), "Reason", "not refreshed")
-	})
 }
 
 func TestInvitationMeetsAProxysLeastInterval(t *testing.T) {

@@ -86,7 +86,7 @@ type Server struct {
 	held     heldAlerts
 	ringing  sync.Map // the private calls being placed that are to be answered by hand
 
-	retryWait, proofWait, progressEvery, keepEvery, shortestSession time.Duration
+	retryWait, proofWait, progressEvery, keepEvery time.Duration
 
 	mu       sync.Mutex
 	devices  map[mcptt.EndpointID]*device
@@ -117,9 +117,9 @@ func listen(config Config, limits sipstack.Limits) (*Server, error) {
 		held:      heldAlerts{timers: map[string]*time.Timer{}},
 		ports:     &udpport.Pool{Address: config.Listen.Addr(), First: config.FirstMediaPort, Last: config.LastMediaPort},
 		tlsPorts:  &udpport.Pool{Address: config.ListenTLS.Addr(), First: config.FirstMediaPort, Last: config.LastMediaPort},
-		keepEvery: defaultKeepEvery, shortestSession: sipstack.ShortestSession,
-		legEnded: make(chan struct{}, 1),
-		devices:  map[mcptt.EndpointID]*device{}, byUser: map[string][]*device{},
+		keepEvery: defaultKeepEvery,
+		legEnded:  make(chan struct{}, 1),
+		devices:   map[mcptt.EndpointID]*device{}, byUser: map[string][]*device{},
 		inDialog: map[sipstack.DialogID]func(*sipstack.Incoming){},
 	}
 	s.SetAccounts(config.Accounts)

@@ -41,6 +41,10 @@ func newSite(t *testing.T, shape func(*Server)) *site {
 
 func newSiteWith(t *testing.T, configure func(*Config, *sipstack.Limits), shape func(*Server)) *site {
 	t.Parallel()
+	return startSite(t, configure, shape)
+}
+
+func startSite(t *testing.T, configure func(*Config, *sipstack.Limits), shape func(*Server)) *site {
 	s := &site{t: t, discards: map[string]int{}}
 	var users []mcptt.User
 	var accounts []Account

@@ -12,7 +12,7 @@ import (
 
 // The intervals of RFC 4028 section 4.
 const (
-	ShortestSession = 90 * time.Second
+	shortestSession = 90 * time.Second
 	usualSession    = 30 * time.Minute
 )
 
@@ -21,8 +21,7 @@ const Timer = "timer"
 
 // SessionTimer keeps a dialog's session interval (RFC 4028). It is safe for concurrent use.
 type SessionTimer struct {
-	shortest time.Duration
-	timer    *time.Timer
+	timer *time.Timer
 
 	mu       sync.Mutex
 	interval time.Duration // zero while there is none
@@ -31,9 +30,9 @@ type SessionTimer struct {
 	overdue  bool          // we have been told to refresh, and have not succeeded yet
 }
 
-// NewSessionTimer accepts no interval below shortest.
-func NewSessionTimer(shortest time.Duration) *SessionTimer {
-	t := &SessionTimer{shortest: shortest, timer: time.NewTimer(time.Hour)}
+// NewSessionTimer has no interval yet.
+func NewSessionTimer() *SessionTimer {
+	t := &SessionTimer{timer: time.NewTimer(time.Hour)}
 	t.timer.Stop()
 	return t
 }
@@ -64,10 +63,10 @@ func secondsHeader(name string, interval time.Duration, params string) sip.Heade
 
 // TooBrief returns the header for a 422, or nil if the request needs none.
 func (t *SessionTimer) TooBrief(request *sip.Request) sip.Header {
-	if interval, _ := sessionExpires(request); interval == 0 || interval >= t.shortest || !knowsTimers(request) {
+	if interval, _ := sessionExpires(request); interval == 0 || interval >= shortestSession || !knowsTimers(request) {
 		return nil
 	}
-	return secondsHeader("Min-SE", t.shortest, "")
+	return secondsHeader("Min-SE", shortestSession, "")
 }
 
 // Accept starts the interval that an INVITE or an UPDATE asks for, and returns the headers for its 200. One that is too
@@ -76,7 +75,7 @@ func (t *SessionTimer) Accept(request *sip.Request) []sip.Header {
 	interval, refresher := sessionExpires(request)
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.least = max(t.least, minSE(request)); interval < t.shortest {
+	if t.least = max(t.least, minSE(request)); interval < shortestSession {
 		t.restart(0, false)
 		return nil
 	}
@@ -119,7 +118,7 @@ func (t *SessionTimer) Answered(response *sip.Response) (again bool) {
 		return true
 	case !response.IsSuccess():
 	case interval > 0:
-		t.restart(max(interval, t.shortest), refresher != "uas")
+		t.restart(max(interval, shortestSession), refresher != "uas")
 	case t.ours:
 		t.restart(t.interval, true) // a proxy may be counting on it
 	default:

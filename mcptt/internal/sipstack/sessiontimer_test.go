@@ -38,7 +38,7 @@ func TestSessionTimerFollowsRFC4028(t *testing.T) {
 		"the callee refreshes": {answered("Session-Expires: 90;refresher=uas"), 0, 60},
 	} {
 		synctest.Test(t, func(t *testing.T) {
-			timer, refresh, expiry := NewSessionTimer(ShortestSession), 0, 0
+			timer, refresh, expiry := NewSessionTimer(), 0, 0
 			c.start(timer)
 			time.Sleep(30 * time.Second)
 			c.start(timer) // a refresh starts the interval again

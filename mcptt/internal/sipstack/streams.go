@@ -42,14 +42,19 @@ func (s *Stack) acceptStreams(listener *net.TCPListener, transport string) {
 			continue
 		}
 		remote, _ := conn.RemoteAddr().(*net.TCPAddr)
-		c := s.newStream(Flow{Transport: transport, Remote: unmapped(remote.AddrPort())})
-		if reason := s.makeRoom(c); reason != "" {
-			s.options.Refused(reason)
-			c.end(nil)
-			_ = conn.Close()
-		} else if !s.Go(func() { c.runAccepted(conn) }) {
-			_ = conn.Close()
-		}
+		s.Adopt(conn, Flow{Transport: transport, Remote: unmapped(remote.AddrPort())})
+	}
+}
+
+// Adopt takes over a connection that a peer has made.
+func (s *Stack) Adopt(conn net.Conn, hop Flow) {
+	c := s.newStream(hop)
+	if reason := s.makeRoom(c); reason != "" {
+		s.options.Refused(reason)
+		c.end(nil)
+		_ = conn.Close()
+	} else if !s.Go(func() { c.runAccepted(conn) }) {
+		_ = conn.Close()
 	}
 }
 
