@@ -2,6 +2,10 @@ package hwtests
 
 import (
 	"fmt"
+	"image"
+	"image/png"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"slices"
@@ -49,6 +53,11 @@ func startShift(t *testing.T) *shift {
 	s.AddUser("alice", "alias: Alice", "agency: County Fire", "groups: [fire1]")
 	s.AddRadios(lmr.P25, fmt.Sprint("ids: ", ladder2), "alias: Ladder 2", "agency: County Fire")
 	s.AddSection("areas: [{name: downtown, centre: {latitude: 39.745, longitude: -104.99}, radius: 2500}]")
+	tiles := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		_ = png.Encode(w, image.NewGray(image.Rect(0, 0, 256, 256)))
+	}))
+	t.Cleanup(tiles.Close)
+	s.AddSection(fmt.Sprintf(`console: {tiles: "%s/{z}/{x}/{y}.png", attribution: %q}`, tiles.URL, markup))
 	s.p25, s.analog = s.link("hilltop", "dfsi", "talkgroups: {4321: fire1}"), s.link("hospital", "analog", "group: ems")
 	s.SIP, s.http = rig.FreeAddress(), rig.FreeAddress().String()
 	path, data := filepath.Join(t.TempDir(), "site.yaml"), t.TempDir()
@@ -342,7 +351,8 @@ func (s *shift) controlsRadios() {
 
 func (s *shift) drawsAZone() {
 	s.click("nav", "", "Map")
-	s.see(".canvas", "Ladder 2")
+	s.see(".chart", "Ladder 2", markup)
+	s.await(`document.querySelector('.leaflet-tile-loaded')?.naturalWidth === 256`)
 	s.click("main", "", "Draw a circle")
 	s.see("main", "Click its centre")
 	box := evaluate[[]float64](s.browser, `(({x, y}) => [x, y])(document.querySelector('.canvas').getBoundingClientRect())`)
