@@ -165,7 +165,7 @@ func (d *demo) setUp(ctx context.Context, log *zap.Logger) (err error) {
 			return err
 		}
 	}
-	return nil
+	return d.awaitLinks(ctx)
 }
 
 func (d *demo) introduce(options DemoOptions) {

@@ -2,8 +2,11 @@ package hwtests
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"math"
+	"net/http"
+	"slices"
 	"time"
 
 	"crosspatch/hwtests/internal/rig"
@@ -36,6 +39,28 @@ func (d *demo) invitation() string {
 	return fmt.Sprintf("Console:  http://%s/\nSign in:  %s, with the password %s\nMetrics:  http://%s/metrics\n"+
 		"Join in:  crosspatch client --server %s --user guest --password %s\nStop with Ctrl-C.",
 		web, consoleUser, d.bench.Password, web, d.bench.SIP, d.bench.Password)
+}
+
+// awaitLinks waits for the gateway's own view, since a far end can be ready a moment before its link is.
+func (d *demo) awaitLinks(ctx context.Context) error {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, fmt.Sprintf("http://%s/api/v1/status/links", d.bench.Gateway.HTTPAddress()), nil)
+	if err != nil {
+		return err
+	}
+	request.Close = true
+	request.SetBasicAuth(consoleUser, d.bench.Password)
+	for ; ; time.Sleep(20 * time.Millisecond) {
+		response, err := http.DefaultTransport.RoundTrip(request)
+		if err != nil {
+			return fmt.Errorf("waiting for the links: %w", err)
+		}
+		var links []struct{ Up bool }
+		err = json.NewDecoder(response.Body).Decode(&links)
+		_ = response.Body.Close()
+		if err != nil || !slices.ContainsFunc(links, func(l struct{ Up bool }) bool { return !l.Up }) {
+			return err
+		}
+	}
 }
 
 // keepBusy plays routine traffic until ctx ends. Nothing is checked: the visitor may have taken the floor or stunned the talker.
