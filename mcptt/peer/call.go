@@ -19,6 +19,8 @@ import (
 // This file sets up and ends a share's one call (TS 29.379 clause 10). Whichever side first has something to say invites.
 
 const (
+	// setUpWait leaves the home time to wait for its members.
+	setUpWait = 20 * time.Second
 	// partingWait is how long a BYE or a de-affiliation is waited for.
 	partingWait = time.Second
 	// crossingTime is how long after the home's invitation one from the participant is taken to have crossed it.
@@ -29,7 +31,9 @@ const (
 )
 
 type calls struct {
-	call      *call // nil unless it is established
+	call *call // nil unless it is established
+	// abandoned was lost with the link. The peer may not have noticed, so it is hung up when the link is back.
+	abandoned *call
 	inviting  bool
 	callAfter time.Time
 	// format is what our speech is coded in, and released is set once the core's call has ended.
@@ -119,6 +123,22 @@ func (s *share) invited(now time.Time, e invited) {
 	}
 	if s.callAfter = retryAt(now, err); final(err) {
 		s.refused("a call to the peer failed", err)
+	}
+}
+
+// reinvited follows the peer's answer, which may have new keys or ports.
+func (s *share) reinvited(response *sip.Response, err error) {
+	if errors.Is(err, errNoCall) {
+		s.endCall(false)
+	}
+	if err != nil {
+		return
+	}
+	if content, _ := sipstack.Content(response); content.SDP != nil {
+		if _, err := s.connect(s.call, content.SDP, false); err != nil {
+			s.refused("a call to the peer failed", err)
+			s.endCall(true)
+		}
 	}
 }
 

@@ -166,6 +166,12 @@ func (s *share) sent(err error) {
 
 func (s *share) discard(reason string) { s.link.function.config.Discard(reason) }
 
+// unanswered makes way for a new call, in case the peer has lost this one.
+func (s *share) unanswered() {
+	s.refused("floor control gets no answer from the peer: see that UDP passes on the media ports", errors.New("the call is set up anew"))
+	s.endCall(true)
+}
+
 func (s *share) floorTerms() terms {
 	settings := s.link.settings.Load()
 	t := terms{kin: s.link.kin(), maxPriority: settings.MaxPriority, talkTimeout: settings.TalkTimeout}

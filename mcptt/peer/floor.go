@@ -29,6 +29,8 @@ type floorOwner interface {
 	talker(named mcptt.Party) (mcptt.Party, bool)
 	level(user string) mcptt.Class
 	discard(reason string)
+	// unanswered says that the call's packets do not get through.
+	unanswered()
 }
 
 type terms struct {
@@ -49,11 +51,14 @@ type floor struct {
 	arrivals   []*arrival
 	departures []*departure
 	lastRef    uint64
+	// awaited is when the oldest message was sent that the peer has yet to answer, or zero.
+	awaited time.Time
 	homeFloor
 	participantFloor
 }
 
 func (f *floor) receive(now time.Time, m floormsg.Message) {
+	f.awaited = time.Time{}
 	source := fromParticipating
 	if f.home {
 		source = floormsg.FromController
@@ -68,7 +73,16 @@ func (f *floor) receive(now time.Time, m floormsg.Message) {
 	}
 }
 
+func (f *floor) expectAnswer(now time.Time) {
+	if f.awaited.IsZero() {
+		f.awaited = now
+	}
+}
+
 func (f *floor) step(now time.Time) {
+	if !f.awaited.IsZero() && now.Sub(f.awaited) > silenceLimit {
+		f.owner.unanswered()
+	}
 	f.stepDepartures(now)
 	f.stepArrivals(now)
 	if f.home {
@@ -103,7 +117,7 @@ func (f *floor) disconnected(now time.Time) {
 	for _, d := range f.departures {
 		d.flowing = false
 	}
-	f.homeFloor, f.participantFloor = homeFloor{}, participantFloor{serial: f.serial}
+	f.awaited, f.homeFloor, f.participantFloor = time.Time{}, homeFloor{}, participantFloor{serial: f.serial}
 }
 
 // forgetSpeech drops what was held in a format that the call turns out not to have.

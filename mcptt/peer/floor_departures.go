@@ -105,7 +105,7 @@ func (f *floor) spoken(id uint64, p packet) {
 func (f *floor) stepDepartures(now time.Time) {
 	connected := f.owner.floorTerms().connected
 	for _, d := range f.departures {
-		d.urgent = d.flags.System || f.owner.level(d.talker.ID) > mcptt.ClassRoutine || (d.urgent && !d.open())
+		d.urgent = d.flags.System || f.owner.level(d.talker.ID) > mcptt.ClassRoutine
 		switch {
 		case d.urgent || connected:
 			f.discard(d.expire(now, longestHold), "held_too_long")

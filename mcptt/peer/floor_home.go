@@ -148,7 +148,8 @@ func (f *floor) announce(now time.Time, d *departure, requested bool) {
 	state.Sequence = f.sequence
 	m := floormsg.FromNotice(state, floormsg.Style{Queueing: terms.queueing})
 	if d != nil && terms.kin {
-		m.Priority = &d.priority // which the standard's Floor Taken has no place for
+		m.Priority, m.WantAck = &d.priority, true // the standard's Floor Taken has no place for a priority
+		f.expectAnswer(now)
 	}
 	f.owner.sendFloor(m)
 }

@@ -53,6 +53,12 @@ type floorRequest struct {
 	lapses                  time.Time
 }
 
+// trackInfo says that we can queue, gives no participant type, and has one reference. The home echoes it, which ties
+// its answers to the request.
+func trackInfo(reference uint32) []byte {
+	return binary.BigEndian.AppendUint32([]byte("\x01\x07unknown\x00"), reference)
+}
+
 func (f *floor) receiveFromHome(now time.Time, m floormsg.Message) {
 	n, isVerdict := m.Notice()
 	r := f.request
@@ -178,9 +184,8 @@ func (f *floor) stepRequest(now time.Time, d *departure) {
 		f.giveUp(now)
 	}
 	if f.request == nil && d != nil && !now.Before(d.after) {
-		// The Track Info has one reference and no participant type. The home echoes it, which ties its answers to the request.
 		f.serial++
-		f.request, d.renamed = &floorRequest{of: d, message: floormsg.Message{TrackInfo: binary.BigEndian.AppendUint32([]byte{1, 0}, f.serial)}}, true
+		f.request, d.renamed = &floorRequest{of: d, message: floormsg.Message{TrackInfo: trackInfo(f.serial)}}, true
 		if !f.owner.floorTerms().kin {
 			f.release.left = 0 // a repeat could be taken to release the new request
 		}
@@ -205,7 +210,9 @@ func (f *floor) repeatRequest(now time.Time, r *floorRequest) {
 	if r.due = now.Add(quickRepeat); r.granted || (r.answered && !terms.kin) {
 		r.due = now.Add(slowRepeat)
 	}
-	f.owner.sendFloor(r.message)
+	if f.owner.sendFloor(r.message); terms.kin || !r.answered {
+		f.expectAnswer(now)
+	}
 }
 
 // rule gives the core the home's word on a request, once there is any.

@@ -137,7 +137,7 @@ func (l *ledger) seeTheirs(k kind, user mcptt.Party) {
 	}
 }
 
-// stampTheirs notes the stamp of a signal that the core has just taken from the peer.
+// stampTheirs notes the stamp of a signal that is about to go from the peer to the core.
 func (l *ledger) stampTheirs(k kind, user mcptt.Party, stamp string) {
 	s := l.find(k, user.ID)
 	if s == nil || !s.Theirs || !s.stands() {
@@ -149,7 +149,7 @@ func (l *ledger) stampTheirs(k kind, user mcptt.Party, stamp string) {
 // renew follows a new transmission by one of our users: if they are in emergency, that is a fresh press.
 func (l *ledger) renew(user string) {
 	for _, s := range l.signals {
-		if s.User.ID == user && s.Kind != alert && !s.Theirs && s.stands() && s.seen {
+		if s.User.ID == user && (s.Kind != alert || s.WithCall) && !s.Theirs && s.stands() && s.seen {
 			l.restamp(s)
 		}
 	}
@@ -163,7 +163,7 @@ func (l *ledger) end(now time.Time, s *signal, by mcptt.Party) {
 	}
 }
 
-// owesEnd holds unless only our copy of the home's signal has timed out.
+// owesEnd holds unless only a participant's copy of the peer's signal has timed out.
 func (l *ledger) owesEnd(s *signal) bool { return !s.Theirs || s.By != "" || l.home }
 
 // endedThere takes the peer's cancellation, of which it need not be told.
@@ -194,8 +194,10 @@ func (l *ledger) recount(now time.Time, state mcptt.State) {
 	}
 }
 
-// reconcile ends what was stored as standing, but the core no longer has.
+// reconcile ends what was stored as standing, but the core no longer has. If that was the peer's, it is only
+// forgotten, so that the peer can raise it again.
 func (l *ledger) reconcile(now time.Time) {
+	l.signals = slices.DeleteFunc(l.signals, func(s *signal) bool { return s.Theirs && s.stands() && !s.seen })
 	for _, s := range l.signals {
 		if !s.seen && !s.Detached {
 			l.end(now, s, mcptt.Party{})

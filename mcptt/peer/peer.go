@@ -104,6 +104,7 @@ type Function struct {
 	chains  sync.Map // a verified certificate's intermediates, by its bytes
 
 	configuring sync.Mutex
+	closed      bool
 	mu          sync.Mutex
 	links       []*link // replaced, never changed
 }
@@ -145,6 +146,9 @@ func (f *Function) Serve(peers []Settings) error {
 func (f *Function) Configure(peers []Settings) (err error) {
 	f.configuring.Lock()
 	defer f.configuring.Unlock()
+	if f.closed {
+		return mcptt.ErrShuttingDown
+	}
 	before, links := f.all(), make([]*link, len(peers))
 	for i, settings := range peers {
 		if links[i] = find(before, func(l *link) bool { return l.name == settings.Name }); links[i] == nil {
@@ -193,6 +197,7 @@ func (f *Function) Deliver(action mcptt.Action) bool {
 func (f *Function) Close() {
 	f.configuring.Lock()
 	defer f.configuring.Unlock()
+	f.closed = true
 	var closing sync.WaitGroup
 	for _, l := range f.all() {
 		closing.Go(func() { l.close(false) })

@@ -18,6 +18,12 @@ type refusal struct {
 
 func (r refusal) Error() string { return strings.TrimSpace(fmt.Sprint(r.status, " ", r.text)) }
 
+// Is compares statuses alone, since the peer words its own refusals.
+func (r refusal) Is(target error) bool {
+	other, ok := target.(refusal)
+	return ok && other.status == r.status
+}
+
 // A group that is not shared gets the same answer as one that does not exist.
 var (
 	errNotAPeer    = refusal{403, "100 function not allowed due to an unknown certificate"}

@@ -161,11 +161,14 @@ func (s *share) readInbox() {
 func (s *share) take(now time.Time, event any) {
 	switch e := event.(type) {
 	case reached:
-		s.up, s.callAfter = true, time.Time{}
+		if s.up, s.callAfter = true, (time.Time{}); s.abandoned != nil {
+			s.link.function.stack.Go(s.abandoned.bye)
+			s.abandoned = nil
+		}
 		s.affiliation.renew()
 		s.ledger.retell()
 	case unreached:
-		s.up = false
+		s.up, s.abandoned = false, s.call
 		s.endCall(false)
 	case restarted:
 		s.endCall(false)
@@ -209,7 +212,11 @@ func (s *share) rerouted(now time.Time, e rerouted) {
 // send makes a request beside the share's goroutine, and posts what became of it. A failure is a [refusal], or no answer.
 func (s *share) send(dialog *sipstack.Dialog, message *sip.Request, outcome func(*sip.Response, error) any) {
 	s.running.Go(func() {
-		ctx, stop := context.WithTimeout(s.ctx, answerWait)
+		wait := answerWait
+		if message.IsInvite() && !dialog.Established() {
+			wait = setUpWait
+		}
+		ctx, stop := context.WithTimeout(s.ctx, wait)
 		defer stop()
 		response, err := dialog.Do(ctx, message)
 		if err == nil && !response.IsSuccess() {

@@ -20,8 +20,8 @@ import (
 // takeSignals acts on the indications of a MESSAGE, an INVITE or a re-INVITE.
 func (s *share) takeSignals(r request) error {
 	info, sender := r.content.Info, r.content.Sender()
-	text, stamp, stamped := strings.Cut(sipstack.Header(r.Request, signalHeader)+" ", " ")
-	stamp, stamped = shown(strings.TrimSpace(stamp)), stamped && text != ""
+	text, stamp, _ := strings.Cut(shown(sipstack.Header(r.Request, signalHeader)), " ")
+	stamped := text != ""
 	if stamped && s.teller.overtaken(sipstack.Header(r.Request, instanceHeader), text) {
 		return nil
 	}
@@ -86,10 +86,10 @@ func (s *share) raise(k kind, user mcptt.Party, stamp string, withCall bool) err
 	if k == alert && (!withCall || !s.ledger.stands(emergency, user.ID)) {
 		event = mcptt.RaiseAlert{Endpoint: s.leg.Endpoint, Group: s.group.ID, As: as}
 	}
-	// What the core said before the raise is read first, so that the entry made below is the last word.
+	s.ledger.stampTheirs(k, user, stamp)
 	err := s.submit(event)
-	if s.readInbox(); err == nil {
-		s.ledger.stampTheirs(k, user, stamp)
+	if err != nil {
+		s.ledger.stampTheirs(k, user, "") // or the peer's next try would pass for a repeat
 	}
 	return err
 }

@@ -31,6 +31,9 @@ type told struct {
 	signal  *signal
 	version int
 	err     error
+	// call and response are set if it went in a re-INVITE.
+	call     *call
+	response *sip.Response
 }
 
 func (s *share) storedName() string { return s.link.name + " " + s.group.ID + " " + s.group.Theirs }
@@ -141,17 +144,23 @@ func (s *share) tell(now time.Time, what *signal) {
 	}
 	if inCall && what.stands() && !s.group.homedHere() && s.call == nil && !now.Before(s.callAfter) {
 		s.invite(now, what.party())
+		what.after = now.Add(quickRepeat) // alerts need not wait for the call
+		wake(s.posted)
 		return
 	}
 	s.teller.busy, s.teller.number = true, max(s.teller.number+1, now.UnixMicro()) // a new share's numbers follow an old one's
 	content, method := s.signalBody(what), sip.MESSAGE
 	headers := append(s.link.headers(sip.NewHeader(signalHeader, fmt.Sprint(s.teller.number, " ", what.Stamp))), priorityHeaders(content.Info)...)
 	dialog := s.link.newDialog()
+	outcome := told{signal: what, version: what.version}
 	if c := s.call; inCall && c != nil {
+		outcome.call = c
 		dialog, method, content.SDP, headers = c.dialog, sip.INVITE, c.sdp(), append(headers, s.contact())
 	}
-	version := what.version
-	s.send(dialog, dialog.NewRequest(method, content, headers...), func(_ *sip.Response, err error) any { return told{what, version, err} })
+	s.send(dialog, dialog.NewRequest(method, content, headers...), func(response *sip.Response, err error) any {
+		outcome.response, outcome.err = response, err
+		return outcome
+	})
 }
 
 func (s *share) signalBody(what *signal) body.Body {
@@ -195,7 +204,9 @@ func priorityHeaders(info *body.Info) []sip.Header {
 
 // told never gives up on a signal that stands.
 func (s *share) told(now time.Time, t told) {
-	s.teller.busy = false
+	if s.teller.busy = false; t.call != nil && t.call == s.call {
+		s.reinvited(t.response, t.err)
+	}
 	if final(t.err) {
 		what := "the peer refused a cancellation"
 		if t.signal.stands() {

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"crosspatch/lmr"
+	"crosspatch/mcptt"
 	"crosspatch/mcptt/peer"
 )
 
@@ -110,6 +111,8 @@ func (r *reader) peerDomains(p peerSection, taken map[string]int) (domains []str
 			r.at(given.line, fmt.Sprintf("domains: %q is not a domain name", given.text), "write it like county.example")
 		case strings.EqualFold(domain, r.site.Domain):
 			r.at(given.line, fmt.Sprintf("domains: %s is this gateway's own, and no peer may speak for its users", domain), "give each gateway a domain of its own")
+		case slices.ContainsFunc(r.site.Directory.Users, func(u mcptt.User) bool { return strings.HasSuffix(strings.ToLower(u.ID), "@"+domain) }):
+			r.at(given.line, fmt.Sprintf("domains: one of our users has an ID in %s, which is a peer's domain", domain), "give that user another ID")
 		case r.unique(p.Place, "domains", "a peer with the domain "+domain, taken):
 			domains = append(domains, domain)
 		}
