@@ -144,12 +144,12 @@ func baresip(t *testing.T, dir, account, codec string, settings ...string) *proc
 		lacking(t, "baresip's modules")
 	}
 	// Of two lines with one key, the first holds.
-	config := append(settings,
+	settings = append(settings,
 		"sip_listen 127.0.0.1:0", "net_interface 127.0.0.1", "dns_server 127.0.0.1:9", "module_path "+modules,
 		"audio_player aubridge,speaker", "audio_source aubridge,microphone", "audio_alert aubridge,bell", "snd_path "+dir,
 		"module "+codec+".so", "module aubridge.so", "module aufile.so", "module sndfile.so", "module_tmp account.so", "module_app menu.so",
 	)
-	check(t, os.WriteFile(filepath.Join(dir, "config"), []byte(strings.Join(config, "\n")+"\n"), 0o600))
+	check(t, os.WriteFile(filepath.Join(dir, "config"), []byte(strings.Join(settings, "\n")+"\n"), 0o600))
 	check(t, os.WriteFile(filepath.Join(dir, "accounts"), []byte(account+"\n"), 0o600))
 	return launch(t, tool(t, "baresip", "-4", "-f", dir))
 }

@@ -120,7 +120,8 @@ func TestFloorIsFoundBehindANATAndKeptOpen(t *testing.T) {
 	ann.contact = "<sip:ann@127.9.9.9:5060>"
 	ann.register()
 	buffer := make([]byte, 4096)
-	for n, err := 0, error(nil); !bytes.Equal(buffer[:n], []byte("\r\n\r\n")); {
+	for n := 0; !bytes.Equal(buffer[:n], []byte("\r\n\r\n")); {
+		var err error
 		if n, err = ann.conn.Read(buffer); err != nil {
 			t.Fatal("no keep-alive came: ", err)
 		}

@@ -60,11 +60,12 @@ func (s *site) newPhone(name, transport string, contactParams ...string) *phone 
 func (p *phone) connect() {
 	var conn net.Conn
 	var err error
-	if !p.site.Address().IsValid() {
+	switch {
+	case !p.site.Address().IsValid():
 		conn = p.site.pipe(strings.ToUpper(p.transport))
-	} else if p.transport == "tls" {
+	case p.transport == "tls":
 		conn, err = tls.Dial("tcp", p.site.TLSAddress().String(), p.site.config.TLS)
-	} else {
+	default:
 		conn, err = net.Dial(p.transport, p.site.Address().String())
 	}
 	if err != nil {

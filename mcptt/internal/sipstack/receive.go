@@ -30,12 +30,13 @@ func (s *Stack) receive(w wire, data []byte) bool {
 		if !exempt {
 			admitted, stranger = s.gate.admit(now, in.Flow, 1, looksUrgent(data))
 		}
-		if !admitted {
+		switch {
+		case !admitted:
 			s.options.Refused(refusedRate)
 			in.turnAway(503, "too many requests", sip.NewHeader("Retry-After", "5"))
-		} else if stranger {
+		case stranger:
 			s.start(in, len(data))
-		} else {
+		default:
 			s.start(in, 0)
 		}
 	}
