@@ -444,7 +444,7 @@ func (s *shift) losesTheSession() {
 	s.fill("name", "control")
 	s.fill("password", s.Password)
 	s.click("form", "", "Sign in")
-	s.see(".console.live", "!NO VOICE", "Talk to Fire 1")
+	s.see(".console.live", "!NO VOICE", "!You cannot talk", "Mute")
 	s.await("loops === 0")
 }
 
