@@ -172,6 +172,7 @@ func TestBroadcastGivenUpBeforeItsGrantLetsOthersTalk(t *testing.T) {
 		ann.send(broadcastFire)
 		ann.send(letGo)
 		_ = r.engine.Submit(mcptt.ReleaseFloor{Leg: phone})
+		r.wait(frameTime)
 		ben.send(pressFire)
 		r.wait(time.Second)
 		ben.hum(1000, 10, frameTime)
