@@ -13,6 +13,8 @@ import (
 
 // everyKey sets each field of the directory to something other than its zero.
 const everyKey = `domain: example.org
+tls: {certificate: gateway.pem, key: gateway.key}
+sip: {tls: {}}
 service: {max_legs: 9, call_queue_timeout: 5s, private_hang_time: 6s, private_max_duration: 7m, duration_warning: 8s,
   default_dispatcher: alice, default_dispatch_group: sub, open_alert_group: sub, min_regroup_priority: 5, max_regroup_priority: 99,
   bearers: [{class: peril, min_priority: 10, resource_priority: mcpttp.13, dscp: 34, arp: 4, qci: 66}]}
@@ -32,7 +34,7 @@ groups:
      ends_calls: true, spares: sub, override_priority: 9, dual_talker: true, hear_both: dispatcher, setup_tone: false, manual_answer: true,
      acknowledged: {minimum: 2, required: alice, summoned: alice, area: town, timeout: 3s, abandon: true},
      max_duration: 1h, ends_with_initiator: true, min_participants: 2, min_affiliated: 3, emergency_timeout: 1h, peril_timeout: 2h}
-  - {name: sub, closed: true}
+  - {name: sub, closed: true, encrypted: true}
   - {name: open1}
   - {name: open2}
 users:
