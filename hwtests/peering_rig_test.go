@@ -40,7 +40,7 @@ func newSystem(t *testing.T, name string) *system {
 	for _, user := range []string{"alice", "bob"} {
 		s.AddUser(user, "alias: "+name+" "+user, "agency: "+name+" Fire", "groups: [fire1, ops]", "rights: [emergency, alert, peril]")
 	}
-	s.AddUser("chief", "alias: "+name+" chief", "priority: 200", "rights: [emergency, alert, cancel, recordings]", "groups: [fire1, ops]")
+	s.AddUser("chief", "alias: "+name+" chief", "priority: 200", "rights: [emergency, alert, cancel, recordings, regroup]", "groups: [fire1, ops]")
 	certificate, key := s.authority.issue(name + ".example")
 	s.AddSection(fmt.Sprintf("tls: {certificate: %q, key: %q}", certificate, key))
 	t.Cleanup(s.Close) // before its folder goes
@@ -123,6 +123,8 @@ type door struct {
 	mu      sync.Mutex
 	shut    bool
 	open    []net.Conn
+	// lost are connections whose packets vanish for good, as behind a firewall that has forgotten them.
+	lost sync.Map
 }
 
 func newDoor(t *testing.T, to netip.AddrPort) *door {
@@ -155,9 +157,31 @@ func (d *door) admit(outside net.Conn, to netip.AddrPort) {
 	d.open = append(d.open, outside, inside)
 	for from, into := range map[net.Conn]net.Conn{outside: inside, inside: outside} {
 		go func() {
-			_, _ = io.Copy(into, from)
-			_ = into.Close()
+			_, _ = io.Copy(lossy{into, d}, from)
+			if _, lost := d.lost.Load(into); !lost {
+				_ = into.Close()
+			}
 		}()
+	}
+}
+
+type lossy struct {
+	into net.Conn
+	door *door
+}
+
+func (l lossy) Write(data []byte) (int, error) {
+	if _, lost := l.door.lost.Load(l.into); lost {
+		return len(data), nil
+	}
+	return l.into.Write(data)
+}
+
+func (d *door) loseConnections() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for _, conn := range d.open {
+		d.lost.Store(conn, true)
 	}
 }
 

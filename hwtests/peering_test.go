@@ -217,6 +217,21 @@ func TestEachSideWorksAloneWhileTheLinkIsCutAndCatchesUpAfter(t *testing.T) {
 	home.hears(dispatcher, mayday, spoke.id("alice")) // the emergency's speech was kept, and the routine speech was not
 }
 
+func TestAlertCrossesAfterAConnectionHasSilentlyDied(t *testing.T) {
+	t.Parallel()
+	home, spoke := newSystem(t, "home"), newSystem(t, "spoke")
+	spoke.join(home, "heartbeat: 500ms")
+	home.run()
+	spoke.run()
+	home.awaitPeers(spoke)
+	const outages = `alarms_total{alarm="link_down",link="spoke"}`
+	alice, before := home.user("alice"), home.metric(outages)
+	spoke.door.loseConnections()
+	check(t, alice.Alert(home.ctx, home.fire1, nil))
+	home.awaitMetric(outages, before+1)
+	spoke.awaitGauge("alerts_active", 1)
+}
+
 func TestCancellationMissedInAnOutageNeitherComesBackNorClearsAFreshEmergency(t *testing.T) {
 	home, spoke := homeAndSpoke(t)
 	alice, bob, dispatcher := spoke.user("alice"), spoke.user("bob"), home.user("chief")
@@ -314,5 +329,30 @@ func TestPeerWhoseTransmitterSticksIsCutOff(t *testing.T) {
 	long.PCM = slices.Repeat(long.PCM, 4)
 	if err := spoke.user("alice").Talk(spoke.ctx, spoke.fire1, long, false); !errors.Is(err, rig.ErrFloor) || !strings.Contains(err.Error(), string(mcptt.CauseTooLong)) {
 		t.Errorf("the talk ended with %v", err)
+	}
+}
+
+func TestPatchOfTwoSharedGroupsOnBothGatewaysDoesNotLoop(t *testing.T) {
+	t.Parallel()
+	home, spoke := newSystem(t, "home"), newSystem(t, "spoke")
+	home.addPeer(spoke, "our_groups: [fire1, ops]")
+	spoke.addPeer(home, fmt.Sprintf("their_groups: {%q: fire1, %q: ops}", home.fire1, home.ops))
+	chiefs, said := map[*system]*rig.Phone{}, shortSpeech()
+	for _, s := range []*system{home, spoke} {
+		s.run()
+		chiefs[s] = s.user("chief")
+		check(t, chiefs[s].Regroup(s.ctx, mcptt.Regroup{ID: s.id("patch"), Groups: []string{s.fire1, s.ops}}))
+	}
+	home.awaitPeers(spoke)
+	check(t, chiefs[spoke].Talk(spoke.ctx, spoke.id("patch"), said, true))
+	home.hears(chiefs[home], said, spoke.id("chief"))
+	check(t, chiefs[spoke].CancelEmergency(spoke.ctx, spoke.id("patch")))
+	check(t, chiefs[home].Talk(home.ctx, home.id("patch"), said, false))
+	spoke.hears(chiefs[spoke], said, home.id("chief"))
+	for s := range chiefs {
+		eventually(t, s.name+" was clear", func() bool { return s.gauge("emergency_active")+s.metric(`emergency_active{group="`+s.ops+`"}`) == 0 })
+		if _, page := s.get("/metrics"); strings.Contains(page, "peer_refusal") || s.gauge("emergencies_total") != 1 {
+			t.Errorf("something came back to %s:\n%s", s.name, page)
+		}
 	}
 }

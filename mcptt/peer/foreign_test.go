@@ -70,7 +70,7 @@ func (j *journal[T]) all() []T {
 	return slices.Clone(j.items)
 }
 
-func (j *journal[T]) await(t *testing.T, matches func(T) bool) T {
+func (j *journal[T]) await(t *testing.T, matches func(T) bool) {
 	t.Helper()
 	if j.taken == nil {
 		j.taken = map[int]bool{}
@@ -79,12 +79,11 @@ func (j *journal[T]) await(t *testing.T, matches func(T) bool) T {
 		for i, item := range j.all() {
 			if !j.taken[i] && matches(item) {
 				j.taken[i] = true
-				return item
+				return
 			}
 		}
 	}
 	t.Fatalf("it never came, among %+v", j.all())
-	panic("unreachable")
 }
 
 func has(parts ...string) func(string) bool {

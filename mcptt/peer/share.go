@@ -138,8 +138,14 @@ func (s *share) run() {
 		case <-s.ctx.Done():
 			return
 		}
-		s.readInbox()
+		// After a stall, the packets that are waiting must be taken before their spurt is found to be over.
 		now := time.Now()
+		for range len(s.datagrams) {
+			d := <-s.datagrams
+			s.readInbox()
+			s.takeDatagram(time.Now(), d)
+		}
+		s.readInbox()
 		s.stepAffiliation(now)
 		s.stepSignals(now)
 		s.floor.step(now)

@@ -30,9 +30,10 @@ type spurt struct {
 	// ends is zero while more may come.
 	ends time.Time
 
-	held    []packet
-	flowing bool
-	delay   time.Duration
+	held     []packet
+	flowing  bool
+	delay    time.Duration
+	lastSent time.Time
 	// dropped is set once it has been refused. The rest of it goes nowhere.
 	dropped bool
 }
@@ -47,8 +48,10 @@ func (s *spurt) close(now time.Time) {
 
 func (s *spurt) drop() { s.dropped, s.flowing, s.held = true, false, nil }
 
-// over is whether it has ended, and nothing of it is left to send.
-func (s *spurt) over(now time.Time) bool { return !s.open() && len(s.held) == 0 && !now.Before(s.ends) }
+// over is whether it has ended, and nothing of it is left to send or still on its way.
+func (s *spurt) over(now time.Time) bool {
+	return !s.open() && len(s.held) == 0 && !now.Before(s.ends) && now.Sub(s.lastSent) >= tailWait
+}
 
 // hold reports false for a packet that there is no room for.
 func (s *spurt) hold(p packet) bool {
@@ -77,7 +80,7 @@ func (s *spurt) flow(now time.Time, lead time.Duration, send func([]byte)) {
 	}
 	for len(s.held) > 0 && !now.Before(s.due()) {
 		send(s.held[0].data)
-		s.held = s.held[1:]
+		s.held, s.lastSent = s.held[1:], now
 	}
 }
 
