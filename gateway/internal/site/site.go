@@ -249,7 +249,7 @@ func (s *Site) NeedsRestart(running *Site) (problems Problems) {
 		}
 	}
 	check(s.top, "domain", "domain", s.Domain == running.Domain)
-	s.Signalling.compare(running.Signalling, s.Domain == running.Domain, check)
+	s.compare(running.Signalling, s.Domain == running.Domain, check)
 	check(s.tls, "certificate", "tls", s.TLS == running.TLS)
 	check(s.HTTP.Place, "listen", "http.listen", s.HTTP.Address == running.HTTP.Address)
 	check(s.HTTP.Place, "tls", "http.tls", s.HTTPS == running.HTTPS)
