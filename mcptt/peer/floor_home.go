@@ -148,7 +148,10 @@ func (f *floor) announce(now time.Time, d *departure, requested bool) {
 	state.Sequence = f.sequence
 	m := floormsg.FromNotice(state, floormsg.Style{Queueing: terms.queueing})
 	if d != nil && terms.kin {
-		m.Priority, m.WantAck = &d.priority, true // the standard's Floor Taken has no place for a priority
+		m.Priority = &d.priority // the standard's Floor Taken has no place for one
+	}
+	// The last Idle awaits nothing, or its loss alone would raise an alarm.
+	if m.WantAck = terms.kin; m.WantAck && (d != nil || f.repeats > 0) {
 		f.expectAnswer(now)
 	}
 	f.owner.sendFloor(m)

@@ -176,6 +176,9 @@ func TestNoWordIsLostWhicheverFloorMessageIs(t *testing.T) {
 					w.pass(12 * time.Second)
 					second.wantAllOf(t, "first", 100)
 					first.wantAllOf(t, "second", 100)
+					if first.alarmed || second.alarmed {
+						t.Error("one lost message raised an alarm")
+					}
 				})
 			}
 		}
