@@ -54,7 +54,7 @@ func rootCommand() *cobra.Command {
 	})
 	root.AddCommand(runCommand(), initCommand(), checkCommand(), demoCommand(), clientCommand(), simCommand(), codecCommand())
 	root.AddCommand(qualityCommand(), traceCommand(), unkeyCommand(), adminCommand())
-	root.AddCommand(hwtestCommand(), passwordCommand())
+	root.AddCommand(hwtestCommand(), passwordCommand(), loadCommand())
 	return root
 }
 

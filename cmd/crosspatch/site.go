@@ -17,7 +17,7 @@ import (
 const defaultSite = "crosspatch.yaml"
 
 func runCommand() *cobra.Command {
-	var path, dataDir string
+	var path, dataDir, profile string
 	var log logFlags
 	cmd := &cobra.Command{
 		Use:   "run",
@@ -38,6 +38,11 @@ func runCommand() *cobra.Command {
 				return err
 			}
 			defer func() { _ = logger.Sync() }()
+			stopProfile, err := profileCPU(profile)
+			if err != nil {
+				return err
+			}
+			defer stopProfile()
 			site, err := gateway.LoadSite(path)
 			if err != nil {
 				return err
@@ -58,6 +63,7 @@ func runCommand() *cobra.Command {
 	}
 	cmd.Flags().StringVarP(&path, "config", "c", defaultSite, "the site `FILE`")
 	cmd.Flags().StringVar(&dataDir, "data", "", "the `DIR` of the gateway's store; with none, a restart forgets all that is not in the site file")
+	cmd.Flags().StringVar(&profile, "cpu-profile", "", "write a CPU profile of the whole run to `FILE`, for go tool pprof")
 	log.register(cmd.Flags(), "info")
 	return cmd
 }

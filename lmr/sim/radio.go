@@ -26,6 +26,8 @@ type Spurt struct {
 	// Frames holds an empty frame for each that was lost, and at most the first ten minutes.
 	Frames     [][]byte
 	Start, End time.Time
+	// Playable is the earliest time from which the frames could be played with no break.
+	Playable time.Time
 	// Lost is set when the protocol's own ending never came.
 	Lost bool
 }
@@ -159,6 +161,9 @@ func (e ear) ReceiveFrame(frame lmr.Frame) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if spurt := e.hearing[frame.Talkgroup]; len(spurt.Frames) < frameLimit {
+		if start := time.Now().Add(-time.Duration(len(spurt.Frames)) * frame.Codec.FrameDuration()); start.After(spurt.Playable) {
+			spurt.Playable = start
+		}
 		spurt.Codec = frame.Codec
 		spurt.Frames = append(spurt.Frames, slices.Clone(frame.Data))
 	}

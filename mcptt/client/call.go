@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math/rand/v2"
@@ -58,7 +59,7 @@ func (c *Client) newCall(group string, dialog *sipstack.Dialog) (*Call, error) {
 	call := &Call{client: c, group: group, dialog: dialog, voice: voice, control: control, ssrc: rand.Uint32(), origin: session.NewOrigin(rand.Uint32())}
 	call.pickedUp, call.done = make(chan struct{}), make(chan struct{})
 	call.local = session.Description{
-		Audio: netip.AddrPortFrom(c.ports.Address, udpport.Port(voice)), Formats: c.config.Formats,
+		Audio: cmp.Or(c.config.VoiceAt, netip.AddrPortFrom(c.ports.Address, udpport.Port(voice))), Formats: c.config.Formats,
 		Floor: &session.Floor{Address: netip.AddrPortFrom(c.ports.Address, udpport.Port(control)), Queueing: true, Priority: c.config.Priority},
 	}
 	call.local.SSRC, call.local.Floor.Sender = &call.ssrc, &call.ssrc
@@ -185,6 +186,9 @@ func (call *Call) Format() rtpmap.Format {
 	defer call.mu.Unlock()
 	return call.local.Formats[0]
 }
+
+// VoicePeer is where the server takes the call's voice.
+func (call *Call) VoicePeer() netip.AddrPort { return call.paths.Voice.Destination() }
 
 // SendVoice sends one packet. It fills in the version, payload type and SSRC. In an encrypted call, one that repeats
 // a recent sequence number is left out.

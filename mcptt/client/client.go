@@ -14,6 +14,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/emiago/sipgo/sip"
 	"github.com/google/uuid"
@@ -45,6 +46,8 @@ type Config struct {
 	Token func() (string, error)
 	// Device names the equipment, the same for each of its users. With none, the server names it by its address.
 	Device string
+	// Lifetime is that of its registration, which it renews six times as often. Zero is 2 minutes.
+	Lifetime time.Duration
 	// Location is where the device starts out, or nil.
 	Location *mcptt.Location
 	// Formats are offered in this order.
@@ -61,6 +64,9 @@ type Config struct {
 	HungUp func(*Call)
 	// Voice takes each packet heard, which is valid only during the call.
 	Voice func(*Call, *rtp.Packet)
+	// VoiceAt, if it is valid, is a socket of the caller's own, which carries the voice in the clear to and from
+	// [Call.VoicePeer]. Voice is then never called.
+	VoiceAt netip.AddrPort
 }
 
 // Client is one signed-in device.

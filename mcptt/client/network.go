@@ -47,7 +47,7 @@ func (c *Client) stayConnected() {
 			return
 		}
 		// Beyond this the ordinary refresh comes sooner.
-		for wait := reconnectWait; wait < refreshEvery && pause(c.ctx, rand.N(wait)); wait *= 2 {
+		for wait := reconnectWait; wait < c.lifetime()/6 && pause(c.ctx, rand.N(wait)); wait *= 2 {
 			if c.register(c.ctx) == nil {
 				break
 			}
@@ -84,7 +84,9 @@ func (call *Call) announce(wait time.Duration) {
 	call.mu.Lock()
 	defer call.mu.Unlock()
 	if !call.closed {
-		call.paths.Voice.Announce(call.ssrc)
+		if !call.client.config.VoiceAt.IsValid() {
+			call.paths.Voice.Announce(call.ssrc)
+		}
 		call.paths.Floor.Announce(call.ssrc)
 		call.keepAlive = time.AfterFunc(wait, func() { call.announce(min(4*wait, mediapath.KeepEvery)) })
 	}

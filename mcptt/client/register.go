@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,11 +14,8 @@ import (
 	"crosspatch/mcptt/internal/sipstack"
 )
 
-const (
-	lifetime = 2 * time.Minute
-	// refreshEvery is short so that the client finds its way back to a server that has restarted.
-	refreshEvery = 20 * time.Second
-)
+// lifetime is short by default, so that the client finds its way back to a server that has restarted.
+func (c *Client) lifetime() time.Duration { return cmp.Or(c.config.Lifetime, 2*time.Minute) }
 
 func (c *Client) register(ctx context.Context) error {
 	var content body.Body
@@ -28,7 +26,7 @@ func (c *Client) register(ctx context.Context) error {
 		}
 		content.Info = &body.Info{AccessToken: token, ClientID: c.clientID}
 	}
-	if _, err := c.do(ctx, c.registration, sip.REGISTER, content, c.contact(), sipstack.ExpiresHeader(lifetime)); err != nil {
+	if _, err := c.do(ctx, c.registration, sip.REGISTER, content, c.contact(), sipstack.ExpiresHeader(c.lifetime())); err != nil {
 		return err
 	}
 	return c.resubscribe(ctx)
@@ -37,7 +35,7 @@ func (c *Client) register(ctx context.Context) error {
 func (c *Client) stayRegistered() {
 	for {
 		select {
-		case <-time.After(refreshEvery):
+		case <-time.After(c.lifetime() / 6):
 			_ = c.register(c.ctx) // tried again at the next turn
 		case <-c.ctx.Done():
 			return

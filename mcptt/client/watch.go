@@ -18,7 +18,7 @@ const ownAffiliations = ""
 
 // Watch asks for an [mcptt.Roster] now, and whenever those in the group's call change.
 func (c *Client) Watch(ctx context.Context, group string) error {
-	err := c.subscribe(ctx, group, lifetime)
+	err := c.subscribe(ctx, group, c.lifetime())
 	if err != nil {
 		c.forgetWatch(group)
 	}
@@ -54,10 +54,10 @@ func (c *Client) resubscribe(ctx context.Context) error {
 	c.mu.Unlock()
 	for _, group := range groups {
 		if group != ownAffiliations {
-			_ = c.subscribe(ctx, group, lifetime)
+			_ = c.subscribe(ctx, group, c.lifetime())
 		}
 	}
-	return c.subscribe(ctx, ownAffiliations, lifetime)
+	return c.subscribe(ctx, ownAffiliations, c.lifetime())
 }
 
 // subscribe starts afresh if the server has forgotten the subscription.

@@ -44,7 +44,7 @@ var errClosed = errors.New("it has been closed")
 // Hear waits for the next spurt to end.
 func (r Radio) Hear(ctx context.Context) (RadioHearing, error) {
 	spurt, err := receive(ctx, r.Heard())
-	return RadioHearing{Hearing{transcode.Codec(spurt.Codec), spurt.Frames, spurt.Start}, spurt.Talk, spurt.Lost}, err
+	return RadioHearing{Hearing{transcode.Codec(spurt.Codec), spurt.Frames, spurt.Playable}, spurt.Talk, spurt.Lost}, err
 }
 
 // Hear waits for the next spurt to end.
