@@ -56,7 +56,7 @@ func loadCommand() *cobra.Command {
 	flags.DurationVar(&options.Duration, "for", options.Duration, "how long a `TIME` to measure")
 	flags.BoolVar(&options.Record, "record", options.Record, "record every transmission")
 	flags.BoolVar(&options.VoiceOnly, "voice-only", false, "leave out set-ups, late entries and emergencies")
-	flags.StringVar(&options.Profile, "cpu-profile", "", "write the gateway's CPU profile to `FILE`")
+	flags.StringVar(&options.Profile, "profile", "", "write the gateway's profiles to `DIR`, for go tool pprof")
 	flags.BoolVar(&asJSON, "json", false, "print the report as JSON")
 	return cmd
 }

@@ -17,7 +17,7 @@ import (
 const defaultSite = "crosspatch.yaml"
 
 func runCommand() *cobra.Command {
-	var path, dataDir, profile string
+	var path, dataDir, profileDir string
 	var log logFlags
 	cmd := &cobra.Command{
 		Use:   "run",
@@ -38,11 +38,10 @@ func runCommand() *cobra.Command {
 				return err
 			}
 			defer func() { _ = logger.Sync() }()
-			stopProfile, err := profileCPU(profile)
+			finishProfile, err := profile(profileDir)
 			if err != nil {
 				return err
 			}
-			defer stopProfile()
 			site, err := gateway.LoadSite(path)
 			if err != nil {
 				return err
@@ -58,12 +57,12 @@ func runCommand() *cobra.Command {
 				}
 			}()
 			<-ctx.Done()
-			return nil
+			return finishProfile()
 		},
 	}
 	cmd.Flags().StringVarP(&path, "config", "c", defaultSite, "the site `FILE`")
 	cmd.Flags().StringVar(&dataDir, "data", "", "the `DIR` of the gateway's store; with none, a restart forgets all that is not in the site file")
-	cmd.Flags().StringVar(&profile, "cpu-profile", "", "write a CPU profile of the whole run to `FILE`, for go tool pprof")
+	cmd.Flags().StringVar(&profileDir, "profile", "", "write profiles of the run to `DIR`, for go tool pprof; it delays stopping")
 	log.register(cmd.Flags(), "info")
 	return cmd
 }

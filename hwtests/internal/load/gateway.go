@@ -42,7 +42,7 @@ func (r *run) startGateway(ctx context.Context) error {
 	if err := os.WriteFile(filepath.Join(dir, "site.yaml"), []byte(r.bench.Site(r.bench.SIP.String(), p.http)), 0o600); err != nil {
 		return err
 	}
-	cmd := exec.Command(r.Program, "run", "--config", filepath.Join(dir, "site.yaml"), "--data", filepath.Join(dir, "data"), "--cpu-profile", r.Profile)
+	cmd := exec.Command(r.Program, "run", "--config", filepath.Join(dir, "site.yaml"), "--data", filepath.Join(dir, "data"), "--profile", r.Profile)
 	cmd.Stderr, cmd.SysProcAttr = log, &syscall.SysProcAttr{Pdeathsig: syscall.SIGTERM}
 	started := time.Now()
 	if err := cmd.Start(); err != nil {

@@ -25,7 +25,7 @@ type Options struct {
 	Duration time.Duration
 	// Record keeps every transmission. VoiceOnly leaves out the set-ups, late entries and emergencies.
 	Record, VoiceOnly bool
-	// Profile, if set, is a file for the gateway's CPU profile.
+	// Profile, if set, is a folder for the gateway's profiles.
 	Profile string
 	// Progress may be nil.
 	Progress func(done, total float64, doing string)
