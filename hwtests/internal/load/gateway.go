@@ -92,7 +92,7 @@ func (p *process) get(ctx context.Context, path string) (string, error) {
 
 // reading is the gateway's counters at one moment.
 type reading struct {
-	Usage
+	usage
 	at        time.Time
 	concealed float64
 	startUp   time.Duration
@@ -103,8 +103,8 @@ func (p *process) read(ctx context.Context) (reading, error) {
 	if err != nil {
 		return reading{}, err
 	}
-	usage, err := UsageOf(p.cmd.Process.Pid)
-	now := reading{Usage: usage, at: time.Now(), startUp: p.startUp}
+	used, err := usageOf(p.cmd.Process.Pid)
+	now := reading{usage: used, at: time.Now(), startUp: p.startUp}
 	for line := range strings.Lines(metrics) {
 		if strings.HasPrefix(line, "crosspatch_frames_lost_total") {
 			count, _ := strconv.ParseFloat(strings.TrimSpace(line[strings.LastIndex(line, " "):]), 64) // it is our own format
@@ -123,19 +123,19 @@ func (p *process) stop() {
 	_ = os.RemoveAll(p.dir)
 }
 
-// Usage is what a process has used so far.
-type Usage struct {
+// usage is what a process has used so far.
+type usage struct {
 	CPU time.Duration
 	// PeakMB is its most resident memory.
 	PeakMB float64
 }
 
-// UsageOf reads the process's CPU clock, which counts nanoseconds where /proc counts ticks.
-func UsageOf(pid int) (Usage, error) {
+// usageOf reads the process's CPU clock, which counts nanoseconds where /proc counts ticks.
+func usageOf(pid int) (usage, error) {
 	var clock unix.Timespec
 	const scheduled = 2 // CPUCLOCK_SCHED, as clock_getcpuclockid(3) has it
 	if err := unix.ClockGettime(int32(^pid<<3|scheduled), &clock); err != nil {
-		return Usage{}, err
+		return usage{}, err
 	}
 	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
 	_, peak, _ := strings.Cut(string(status), "VmHWM:")
@@ -143,5 +143,5 @@ func UsageOf(pid int) (Usage, error) {
 	if err == nil {
 		_, err = fmt.Sscan(peak, &kilobytes)
 	}
-	return Usage{time.Duration(clock.Nano()), kilobytes * 1024 / 1e6}, err
+	return usage{time.Duration(clock.Nano()), kilobytes * 1024 / 1e6}, err
 }

@@ -21,7 +21,7 @@ type phone struct {
 	*client.Client
 	name   string
 	talks  bool
-	socket *Socket
+	socket *socket
 	floor  chan floorNews
 	// toldAt is when it first learnt of an emergency since this was last cleared, in Unix nanoseconds.
 	toldAt atomic.Int64
@@ -39,7 +39,7 @@ func newPhone(name string, talks bool) *phone {
 
 func (p *phone) signIn(ctx context.Context, config client.Config) (err error) {
 	if p.talks {
-		if p.socket, err = OpenSocket(); err != nil {
+		if p.socket, err = openSocket(); err != nil {
 			return err
 		}
 		config.VoiceAt = p.socket.Address

@@ -35,9 +35,9 @@ func (t *talk) enterLate(ctx context.Context) error {
 	if t.VoiceOnly {
 		return nil
 	}
-	p, batch := t.latecomer, new(Batch)
+	p, reads := t.latecomer, new(batch)
 	pause(ctx, 500*time.Millisecond)
-	batch.Drain(p.socket, func([]byte, time.Time) {})
+	reads.drain(p.socket, func([]byte, time.Time) {})
 	began := time.Now()
 	if _, err := p.call(ctx, t.group.id, false); err != nil {
 		return err
@@ -48,7 +48,7 @@ func (t *talk) enterLate(ctx context.Context) error {
 	var first time.Time
 	for tries := 0; first.IsZero() && tries < 10; tries++ {
 		pause(ctx, 100*time.Millisecond)
-		batch.Drain(p.socket, func(datagram []byte, came time.Time) {
+		reads.drain(p.socket, func(datagram []byte, came time.Time) {
 			if first.IsZero() && len(datagram) > 12 {
 				first = came
 			}

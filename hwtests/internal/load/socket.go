@@ -9,20 +9,20 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Socket is a loopback UDP socket that is read now and then, in batches. The kernel notes when each datagram came, so
+// socket is a loopback UDP socket that is read now and then, in batches. The kernel notes when each datagram came, so
 // the load needs little of the CPU that it shares with the gateway, and its own lateness is not held against that.
-type Socket struct {
+type socket struct {
 	fd      int
 	Address netip.AddrPort
 }
 
-// OpenSocket keeps clear of Go's poller, which would wake for every datagram.
-func OpenSocket() (*Socket, error) {
+// openSocket keeps clear of Go's poller, which would wake for every datagram.
+func openSocket() (*socket, error) {
 	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return nil, err
 	}
-	s := &Socket{fd: fd}
+	s := &socket{fd: fd}
 	var bound unix.Sockaddr
 	if err = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1); err == nil {
 		err = unix.Bind(fd, &unix.SockaddrInet4{Addr: [4]byte{127, 0, 0, 1}})
@@ -38,18 +38,16 @@ func OpenSocket() (*Socket, error) {
 	return s, nil
 }
 
-// Close frees the port.
-func (s *Socket) Close() { _ = unix.Close(s.fd) }
+func (s *socket) Close() { _ = unix.Close(s.fd) }
 
-// Send sends one datagram.
-func (s *Socket) Send(datagram []byte, to netip.AddrPort) error {
+func (s *socket) send(datagram []byte, to netip.AddrPort) error {
 	return unix.Sendto(s.fd, datagram, 0, &unix.SockaddrInet4{Addr: to.Addr().As4(), Port: int(to.Port())})
 }
 
 const batchSize = 32
 
-// Batch is room for the datagrams of one read. One goroutine uses it, for any number of sockets.
-type Batch struct {
+// batch is room for the datagrams of one read. One goroutine uses it, for any number of sockets.
+type batch struct {
 	headers [batchSize]struct {
 		unix.Msghdr
 		length uint32
@@ -59,8 +57,8 @@ type Batch struct {
 	controls [batchSize][unix.SizeofCmsghdr + 16]byte
 }
 
-// Drain passes on every datagram that is waiting. Each is valid only during the call.
-func (b *Batch) Drain(s *Socket, take func(datagram []byte, came time.Time)) {
+// drain passes on every datagram that is waiting. Each is valid only during the call.
+func (b *batch) drain(s *socket, take func(datagram []byte, came time.Time)) {
 	for read := batchSize; read == batchSize; {
 		for i := range b.headers {
 			header := &b.headers[i]

@@ -28,7 +28,7 @@ type talk struct {
 	index     int
 	latecomer *phone
 	radio     *rig.Radio
-	batch     Batch
+	batch     batch
 	started   bool
 }
 
@@ -102,7 +102,7 @@ func (t *talk) speak(ctx context.Context, turn *turn, call *client.Call) error {
 		p.header.Marker, p.header.SequenceNumber, p.header.Timestamp = i == 0, p.header.SequenceNumber+1, p.header.Timestamp+phoneFormat().TicksPerFrame()
 		_, _ = p.header.MarshalTo(datagram) // a header with no extension always fits
 		turn.sent = append(turn.sent, time.Now())
-		if err := p.socket.Send(append(datagram, payload...), to); err != nil || ctx.Err() != nil {
+		if err := p.socket.send(append(datagram, payload...), to); err != nil || ctx.Err() != nil {
 			return errors.Join(err, ctx.Err())
 		}
 		turn.listen(i)

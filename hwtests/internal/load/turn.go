@@ -13,7 +13,7 @@ import (
 
 // turn is one talk spurt, as the phones of a call hear it.
 type turn struct {
-	batch *Batch
+	batch *batch
 	// talker is nil for a radio.
 	talker *phone
 	said   speech
@@ -56,7 +56,7 @@ func (t *turn) listen(frame int) {
 func (t *turn) drain(i int) {
 	e := &t.ears[i]
 	var packet rtp.Packet
-	t.batch.Drain(e.socket, func(datagram []byte, came time.Time) {
+	t.batch.drain(e.socket, func(datagram []byte, came time.Time) {
 		if packet.Unmarshal(datagram) != nil || len(packet.Payload) == 0 {
 			return
 		}
