@@ -69,7 +69,8 @@ type Audio interface {
 type Path interface {
 	// Receive returns the packet in a datagram, valid until the next call, or a short fixed reason for dropping it.
 	Receive(from netip.AddrPort, datagram []byte) (packet []byte, dropped string)
-	Send(packet []byte) error
+	// Prepare returns the datagram for a packet, valid until the next call, and where it goes. It is nil for nowhere.
+	Prepare(packet []byte) (datagram []byte, to netip.AddrPort, err error)
 }
 
 // Server is an MCPTT server's SIP and floor control.

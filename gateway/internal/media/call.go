@@ -16,6 +16,7 @@ type call struct {
 	replan atomic.Bool // a listener wants another variant
 
 	mu        sync.Mutex
+	outgoing  outgoing
 	begun     int
 	followed  *mcptt.Route
 	spurts    []*spurt // of the talkers whose voice has begun, the overriding one first
@@ -151,6 +152,9 @@ func (c *call) seat(leg mcptt.Leg, sink Sink, hears [2]*spurt, before map[mcptt.
 			c.dismiss(old)
 		}
 		l.stream = sink.Begin(s.route, l.encrypted)
+		if port, isPort := l.stream.(*portStream); isPort {
+			port.outgoing = &c.outgoing
+		}
 	}
 	c.listeners[leg] = l
 	port, isPort := l.stream.(*portStream)

@@ -18,15 +18,17 @@ func (s *Source) pushPacket(now time.Time, format transcode.Format, packet *rtp.
 		return "no_floor" // without the call's lock, so that a flood cannot hold the talker up
 	}
 	c.mu.Lock()
-	defer c.mu.Unlock()
+	defer c.unlock()
 	spurt := s.spurt(c, format.Codec, false)
 	if spurt == nil {
 		return "no_floor"
 	}
 	spurt.noteModes(frames)
+	c.outgoing.repacked.reset(format.Codec, packet.Payload, frames)
 	for _, stream := range spurt.relayed {
-		stream.relay(now, format, packet, frames)
+		stream.relay(now, packet)
 	}
+	c.flush() // before any codec has its turn
 	if len(spurt.outputs) == 0 && c.mixer == nil && spurt.recording == nil {
 		spurt.packets = nil
 		return ""

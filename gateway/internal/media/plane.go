@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"crosspatch/gateway/internal/monitor"
+	"crosspatch/gateway/internal/udpbatch"
 	"crosspatch/lmr"
 	"crosspatch/mcptt"
 	"crosspatch/transcode"
@@ -55,6 +56,7 @@ type Plane struct {
 	monitor  *monitor.Monitor
 	offer    func(mcptt.Event) bool
 	running  sync.WaitGroup
+	sender   *udpbatch.Sender
 	recorder Recorder // may be nil
 
 	mu       sync.RWMutex
@@ -68,7 +70,7 @@ type Plane struct {
 // NewPlane returns a plane with the given groups' settings. offer hands the core an event without waiting.
 func NewPlane(groups map[string]Settings, offer func(mcptt.Event) bool, m *monitor.Monitor) *Plane {
 	return &Plane{
-		monitor: m, offer: offer, settings: groups, regroups: map[string]mcptt.Regroup{},
+		monitor: m, offer: offer, sender: udpbatch.NewSender(), settings: groups, regroups: map[string]mcptt.Regroup{},
 		legs: map[mcptt.Leg]*Source{}, calls: map[string]*call{}, talkers: map[mcptt.Leg]*call{},
 	}
 }
@@ -121,7 +123,7 @@ func (p *Plane) reroute(route *mcptt.Route) {
 	if before.Spurt != 0 {
 		p.running.Go(func() {
 			c.mu.Lock()
-			defer c.mu.Unlock()
+			defer c.unlock()
 			c.follow()
 		})
 	}
@@ -147,4 +149,10 @@ func (p *Plane) sink(leg mcptt.Leg, asker *call) Sink {
 }
 
 // Close waits for the last routes to take effect. No more may come.
-func (p *Plane) Close() { p.running.Wait() }
+func (p *Plane) Close() {
+	p.running.Wait()
+	p.sender.Close()
+}
+
+// Batches reports whether the kernel lets a packet go to many listeners in one system call.
+func (p *Plane) Batches() bool { return p.sender.Batches() }

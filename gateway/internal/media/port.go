@@ -15,6 +15,7 @@ import (
 	"golang.org/x/net/ipv4"
 	"golang.org/x/net/ipv6"
 
+	"crosspatch/gateway/internal/udpbatch"
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/rtpmap"
 	"crosspatch/mcptt/server"
@@ -25,6 +26,7 @@ import (
 type port struct {
 	source *Source
 	socket *net.UDPConn
+	outlet udpbatch.Socket
 	path   server.Path
 	peer   atomic.Pointer[peer]
 	// modeLimit is one more than the AMR-WB mode that the client asks for, or 0.
@@ -39,14 +41,16 @@ type port struct {
 type peer struct {
 	address  netip.AddrPort
 	alsoFrom netip.Addr
-	formats  []agreed // the first is sent; any may be received
+	formats  []agreed // any may be received
+	sent     agreed
+	ticks    uint32 // of each frame sent
 	dtx      bool
 }
 
 // Open takes over a leg's voice socket.
 func (p *Plane) Open(leg mcptt.Leg, socket *net.UDPConn) server.Audio {
 	opened := &port{
-		source: p.Source(leg, transcode.ConditionerOptions{}), socket: socket, unpackers: map[transcode.Format]*transcode.Unpacker{},
+		source: p.Source(leg, transcode.ConditionerOptions{}), socket: socket, outlet: p.sender.Adopt(socket), unpackers: map[transcode.Format]*transcode.Unpacker{},
 		sender: sender{ssrc: rand.Uint32(), nextSequence: uint16(rand.Uint32() >> 17), nextTimestamp: rand.Uint32()},
 	}
 	opened.source.relays, opened.path = true, direct{opened}
@@ -66,9 +70,8 @@ func (d direct) Receive(from netip.AddrPort, datagram []byte) (packet []byte, dr
 	return datagram, ""
 }
 
-func (d direct) Send(packet []byte) error {
-	_, err := d.socket.WriteToUDPAddrPort(packet, d.peer.Load().address)
-	return err
+func (d direct) Prepare(packet []byte) (datagram []byte, to netip.AddrPort, err error) {
+	return packet, d.peer.Load().address, nil
 }
 
 func (p *port) Connect(address netip.AddrPort, alsoFrom netip.Addr, formats []rtpmap.Format) (rtpmap.Format, bool) {
@@ -77,7 +80,7 @@ func (p *port) Connect(address netip.AddrPort, alsoFrom netip.Addr, formats []rt
 	if len(common) == 0 {
 		return rtpmap.Format{}, false
 	}
-	if p.peer.Swap(&peer{address, alsoFrom, common, settings.DTX}) == nil {
+	if p.peer.Swap(&peer{address, alsoFrom, common, common[0], common[0].TicksPerFrame(), settings.DTX}) == nil {
 		p.reader.Go(p.read)
 	}
 	p.source.Listen(p)
@@ -88,13 +91,13 @@ func (p *port) SSRC() uint32 { return p.ssrc }
 
 func (p *port) Close() {
 	p.source.Close()
-	_ = p.socket.Close()
+	p.outlet.Close()
 	p.reader.Wait()
 }
 
 func (p *port) Variant() Variant {
 	peer := p.peer.Load()
-	format := peer.formats[0]
+	format := peer.sent
 	if format.Codec != transcode.AMRWB {
 		return Variant{Codec: format.Codec}
 	}

@@ -1,8 +1,6 @@
 package media
 
 import (
-	"errors"
-	"net"
 	"time"
 
 	"github.com/pion/rtp"
@@ -19,13 +17,12 @@ type sender struct {
 	nextSequence  uint16
 	nextTimestamp uint32
 	lastSent      time.Time
-	datagram      []byte
-	payload       []byte
 }
 
 // portStream is one spurt on a port. It takes either relayed packets or frames, and can change over.
 type portStream struct {
-	port *port
+	port     *port
+	outgoing *outgoing // its call's
 
 	// While relaying, these turn the talker's numbering into the port's.
 	relaying        bool
@@ -46,7 +43,7 @@ func (*portStream) Update(*mcptt.Route) {}
 func (s *portStream) Cut() { s.End() }
 
 // resume moves the timestamp on by the silence since the last packet.
-func (s *portStream) resume(now time.Time, format agreed) {
+func (s *portStream) resume(now time.Time, format *agreed) {
 	p := s.port
 	if !p.lastSent.IsZero() {
 		idle := max(0, now.Sub(p.lastSent)/format.Codec.FrameDuration()-1)
@@ -58,11 +55,11 @@ func (s *portStream) resume(now time.Time, format agreed) {
 // mostDisorder is how far a talker's sequence number may stray before it counts as a new numbering.
 const mostDisorder = 100
 
-func (s *portStream) relay(now time.Time, from transcode.Format, packet *rtp.Packet, frames [][]byte) {
-	p := s.port
+func (s *portStream) relay(now time.Time, packet *rtp.Packet) {
+	p, heard := s.port, &s.outgoing.repacked
 	peer := p.peer.Load()
-	format := peer.formats[0]
-	if format.Codec != from.Codec {
+	format := &peer.sent
+	if format.Codec != heard.codec {
 		return // it has just been negotiated anew, and the next plan will see to it
 	}
 	ahead := int16(packet.SequenceNumber + s.sequenceOffset - p.nextSequence)
@@ -72,23 +69,17 @@ func (s *portStream) relay(now time.Time, from transcode.Format, packet *rtp.Pac
 		s.relaying, s.framing, s.talkerSSRC, ahead = true, false, packet.SSRC, 0
 		s.sequenceOffset, s.timestampOffset = p.nextSequence-packet.SequenceNumber, p.nextTimestamp-packet.Timestamp
 	}
-	payload := packet.Payload
-	if format.Codec == transcode.AMRWB {
-		// Packed anew even in the same packing: the talker's mode request is meant for us, not for its listeners.
-		p.payload = format.Pack(p.payload[:0], frames...)
-		payload = p.payload
-	}
 	sequence, timestamp := packet.SequenceNumber+s.sequenceOffset, packet.Timestamp+s.timestampOffset
 	s.marker = s.marker || packet.Marker
-	s.send(now, peer, sequence, timestamp, payload)
+	s.send(now, peer, sequence, timestamp, heard.payloadFor(format))
 	if ahead >= 0 {
-		p.nextSequence, p.nextTimestamp = sequence+1, timestamp+uint32(max(1, len(frames)))*format.TicksPerFrame()
+		p.nextSequence, p.nextTimestamp = sequence+1, timestamp+uint32(max(1, len(heard.frames)))*peer.ticks
 	}
 }
 
 func (s *portStream) Frame(frame Frame) {
 	p := s.port
-	format := p.peer.Load().formats[0]
+	format := &p.peer.Load().sent
 	if format.Codec != frame.Codec {
 		return
 	}
@@ -121,21 +112,24 @@ func (s *portStream) End() {
 	}
 	p := s.port
 	peer := p.peer.Load()
-	p.payload = peer.formats[0].Pack(p.payload[:0], s.waiting[:s.frames]...)
-	s.send(time.Now(), peer, p.nextSequence, p.nextTimestamp, p.payload)
+	s.outgoing.payload = peer.sent.Pack(s.outgoing.payload[:0], s.waiting[:s.frames]...)
+	s.send(time.Now(), peer, p.nextSequence, p.nextTimestamp, s.outgoing.payload)
 	p.nextSequence++
-	p.nextTimestamp += uint32(s.frames) * peer.formats[0].TicksPerFrame()
+	p.nextTimestamp += uint32(s.frames) * peer.ticks
 	s.frames = 0
 }
 
 func (s *portStream) send(now time.Time, to *peer, sequence uint16, timestamp uint32, payload []byte) {
 	p := s.port
-	header := rtp.Header{Version: 2, Marker: s.marker, PayloadType: to.formats[0].payloadType, SequenceNumber: sequence, Timestamp: timestamp, SSRC: p.ssrc}
+	header := rtp.Header{Version: 2, Marker: s.marker, PayloadType: to.sent.payloadType, SequenceNumber: sequence, Timestamp: timestamp, SSRC: p.ssrc}
 	var fixed [12]byte
 	_, _ = header.MarshalTo(fixed[:]) // a header with no extension always fits
-	p.datagram = append(append(p.datagram[:0], fixed[:]...), payload...)
+	o := s.outgoing
+	o.packet = append(append(o.packet[:0], fixed[:]...), payload...)
 	s.marker, p.lastSent = false, now
-	if err := p.path.Send(p.datagram); err != nil && !errors.Is(err, net.ErrClosed) {
-		p.source.plane.monitor.DropPacket("rtp", "unsendable")
+	if datagram, address, err := p.path.Prepare(o.packet); err != nil {
+		o.failed++
+	} else if datagram != nil {
+		o.batch.Add(&p.outlet, address, datagram)
 	}
 }

@@ -78,7 +78,7 @@ func (s *Source) Push(now time.Time, frame Frame) bool {
 		return false
 	}
 	c.mu.Lock()
-	defer c.mu.Unlock()
+	defer c.unlock()
 	spurt := s.spurt(c, frame.Codec, frame.Cipher.Encrypted)
 	if spurt != nil {
 		spurt.frame(frame)
@@ -93,7 +93,7 @@ func (s *Source) End() {
 		return
 	}
 	c.mu.Lock()
-	defer c.mu.Unlock()
+	defer c.unlock()
 	c.follow()
 	if spurt := c.spurtOf(s); spurt != nil {
 		c.retire(spurt)

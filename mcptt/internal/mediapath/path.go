@@ -103,16 +103,33 @@ func (p *Path) learn(from netip.AddrPort, datagram []byte) bool {
 }
 
 // Send sends an RTP or an RTCP packet. With no peer, it goes nowhere.
-func (p *Path) Send(packet []byte) (err error) {
+func (p *Path) Send(packet []byte) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	datagram, err := p.seal(packet)
+	if datagram != nil {
+		_, err = p.socket.WriteToUDPAddrPort(datagram, p.to)
+	}
+	return err
+}
+
+// Prepare is Send for the one caller that writes to the socket itself. The datagram is valid until the next packet, and
+// is nil if there is nothing to send.
+func (p *Path) Prepare(packet []byte) (datagram []byte, to netip.AddrPort, err error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	datagram, err = p.seal(packet)
+	return datagram, p.to, err
+}
+
+func (p *Path) seal(packet []byte) (datagram []byte, err error) {
 	if p.keys.out != nil {
 		packet, err = p.keys.seal(packet)
 	}
-	if err == nil && packet != nil && p.to.IsValid() {
-		_, err = p.socket.WriteToUDPAddrPort(packet, p.to)
+	if err != nil || !p.to.IsValid() {
+		return nil, err
 	}
-	return err
+	return packet, nil
 }
 
 // Announce sends an empty receiver report, from which the other end can learn where we are.
