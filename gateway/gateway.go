@@ -64,6 +64,8 @@ type Gateway struct {
 	peers         *peers // nil without a peers section
 	web           *web
 	unlock        func()
+	stopGoverning func() // nil until it serves
+	governing     sync.WaitGroup
 
 	// talking belongs to the core's goroutine.
 	talking map[string]talkers
@@ -111,8 +113,14 @@ func Start(s *Site, options Options) (*Gateway, error) {
 	g.sip.Serve()
 	g.ready.Store(true)
 	g.web.serve()
+	governing, stop := context.WithCancel(context.Background())
+	g.stopGoverning = stop
+	g.governing.Go(func() { g.govern(governing) })
 	g.store.Note(store.Entry{Action: "start"})
 	g.reportConflicts(merged)
+	if !g.plane.Batches() {
+		options.Log.Info("io_uring is not allowed here, so voice is sent one packet at a time, which takes more CPU")
+	}
 	if options.DataDir == "" {
 		options.Log.Info("no data directory: a restart forgets live changes, emergencies and the audit log")
 	}
@@ -204,6 +212,9 @@ func (g *Gateway) Close() {
 	g.closing.Do(func() {
 		served := g.ready.Swap(false)
 		g.bridge.Close()
+		if g.stopGoverning != nil {
+			g.stopGoverning()
+		}
 		if g.peers != nil {
 			g.peers.Close()
 		}
@@ -215,6 +226,7 @@ func (g *Gateway) Close() {
 		}
 		g.desks.Close()
 		g.engine.Close()
+		g.governing.Wait()
 		g.bridge.Wait()
 		g.plane.Close()
 		if g.web != nil {

@@ -24,6 +24,7 @@ type Core struct {
 	presets  []Preset
 	sites    []*site
 	gateway  pool
+	ceiling  pool
 
 	endpoints   map[EndpointID]*endpoint
 	trunks      []*trunk

@@ -55,6 +55,9 @@ func (c *Core) poolsOf(l *leg) (pools []*pool) {
 		add(&s.pool, poolShared, s.MaxLegs)
 	}
 	add(&c.gateway, poolShared, c.service.MaxLegs)
+	if l.underCeiling() {
+		add(&c.ceiling, poolShared, c.ceiling.limit)
+	}
 	return pools
 }
 
@@ -157,7 +160,7 @@ func (c *Core) displaces(l, other *leg, p *pool) bool {
 	case p.kind == poolOwn:
 		return !k.group.private() && other.claim() == nil && c.preference(l.endpoint.user, k, o) > 0
 	}
-	return k.group.Preempts && k.rank.preempts(o.rank)
+	return (k.group.Preempts || p == &c.ceiling) && k.rank.preempts(o.rank)
 }
 
 // eviction is a leg that has to make way, and the pool in which it does.

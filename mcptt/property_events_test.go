@@ -177,6 +177,7 @@ func (w *world) dispatcherEvent(t *rapid.T) Event {
 		return Configure{randomDirectory(t)}
 	}
 	return pick[Event](t,
+		Ceiling{pick(t, 0, 0, 3)},
 		CreateRegroup{by, Regroup{ID: "patch", Groups: []string{pick(t, fire, "squad", "all"), pick(t, police, police, "chat", "secret")}, OneWay: chance(t, 4)}},
 		CreateRegroup{by, Regroup{ID: "squad", Users: []string{"low", pick(t, "cop", "unit")}, Area: pick(t, nil, &town)}},
 		RemoveRegroup{by, pick(t, "patch", "squad", "rail-1")}, ActivatePreset{by, "rail"}, EndCall{by, pick(t, randomGroups...)},

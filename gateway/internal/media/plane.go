@@ -56,6 +56,7 @@ type Plane struct {
 	monitor  *monitor.Monitor
 	offer    func(mcptt.Event) bool
 	running  sync.WaitGroup
+	backlog  backlog
 	sender   *udpbatch.Sender
 	recorder Recorder // may be nil
 

@@ -22,6 +22,9 @@ import (
 	"crosspatch/transcode"
 )
 
+// longestDatagram fills 2 kB with its stamp.
+const longestDatagram = 2048 - stampSize
+
 // port is an MCPTT leg's RTP socket: a source when its client talks, and a sink otherwise.
 type port struct {
 	source *Source
@@ -47,12 +50,17 @@ type peer struct {
 	dtx      bool
 }
 
+func newPeer(common []agreed, settings Settings) *peer {
+	return &peer{formats: common, sent: common[0], ticks: common[0].TicksPerFrame(), dtx: settings.DTX}
+}
+
 // Open takes over a leg's voice socket.
 func (p *Plane) Open(leg mcptt.Leg, socket *net.UDPConn) server.Audio {
 	opened := &port{
 		source: p.Source(leg, transcode.ConditionerOptions{}), socket: socket, outlet: p.sender.Adopt(socket), unpackers: map[transcode.Format]*transcode.Unpacker{},
 		sender: sender{ssrc: rand.Uint32(), nextSequence: uint16(rand.Uint32() >> 17), nextTimestamp: rand.Uint32()},
 	}
+	askForStamps(socket)
 	opened.source.relays, opened.path = true, direct{opened}
 	return opened
 }
@@ -80,7 +88,9 @@ func (p *port) Connect(address netip.AddrPort, alsoFrom netip.Addr, formats []rt
 	if len(common) == 0 {
 		return rtpmap.Format{}, false
 	}
-	if p.peer.Swap(&peer{address, alsoFrom, common, common[0], common[0].TicksPerFrame(), settings.DTX}) == nil {
+	next := newPeer(common, settings)
+	next.address, next.alsoFrom = address, alsoFrom
+	if p.peer.Swap(next) == nil {
 		p.reader.Go(p.read)
 	}
 	p.source.Listen(p)
@@ -109,18 +119,24 @@ func (p *port) Variant() Variant {
 }
 
 func (p *port) read() {
-	buffer := make([]byte, 2048)
+	plane, buffer := p.source.plane, make([]byte, stampSize+longestDatagram)
+	stamp, buffer := buffer[:stampSize], buffer[stampSize:]
 	var packet rtp.Packet
+	var noted time.Time
 	for {
-		n, from, err := p.socket.ReadFromUDPAddrPort(buffer)
+		n, stamped, _, from, err := p.socket.ReadMsgUDPAddrPort(buffer, stamp)
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
 		if err != nil {
 			continue
 		}
-		if reason := p.receive(time.Now(), from, buffer[:n], &packet); reason != "" {
-			p.source.plane.monitor.DropPacket("rtp", reason)
+		now := time.Now()
+		if reason := p.receive(now, from, buffer[:n], &packet); reason != "" {
+			plane.monitor.DropPacket("rtp", reason)
+		} else if now.Sub(noted) > 10*time.Millisecond { // so that one talker's flood weighs little
+			plane.backlog.note(now, stamp[:stamped])
+			noted = now
 		}
 	}
 }

@@ -32,9 +32,9 @@ type handedOver func(packet []byte)
 
 func (handedOver) Receive(_ netip.AddrPort, datagram []byte) ([]byte, string) { return datagram, "" }
 
-func (h handedOver) Send(packet []byte) error {
+func (h handedOver) Prepare(packet []byte) (datagram []byte, to netip.AddrPort, err error) {
 	h(packet)
-	return nil
+	return nil, to, nil
 }
 
 // Offer lists the formats to offer, best first.
@@ -48,7 +48,7 @@ func (t *Trunk) Agree(theirs []rtpmap.Format) (rtpmap.Format, bool) {
 	if len(common) == 0 {
 		return rtpmap.Format{}, false
 	}
-	t.in.peer.Store(&peer{formats: common, dtx: settings.DTX})
+	t.in.peer.Store(newPeer(common, settings))
 	source.Listen(t)
 	return describe(common[0].Format, common[0].payloadType), true
 }
@@ -71,7 +71,7 @@ func (t *Trunk) Variant() Variant { return t.in.Variant() }
 
 // Begin gives each stream a numbering of its own, since the leg can listen to several calls at once.
 func (t *Trunk) Begin(route *mcptt.Route, _ bool) Stream {
-	s := &trunkStream{trunk: t, spurt: route.Spurt}
+	s := &trunkStream{portStream: portStream{outgoing: new(outgoing)}, trunk: t, spurt: route.Spurt}
 	s.port = &port{source: t.in.source, sender: sender{ssrc: rand.Uint32()}, path: handedOver(func(packet []byte) { t.send(s.spurt, packet) })}
 	s.port.peer.Store(t.in.peer.Load())
 	return s
