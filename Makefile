@@ -1,7 +1,8 @@
 # The Debian packages that each target uses. Without them the demo falls back on G.711 and has no map, and the tests that need one skip.
 RUN_PACKAGES  := libvo-amrwbenc0 libopencore-amrwb0 libjs-leaflet
 TEST_PACKAGES := $(RUN_PACKAGES) gcc libc6-dev libasound2 libopus0 libspandsp2 python3-numpy python3-scipy sox tshark libxml2-utils \
-	baresip-core gstreamer1.0-tools gstreamer1.0-plugins-good iproute2 sip-tester curl python3-openpyxl chromium
+	baresip-core gstreamer1.0-tools gstreamer1.0-plugins-good iproute2 sip-tester curl python3-openpyxl chromium \
+	kamailio kamailio-tls-modules
 
 CONSOLE := gateway/internal/console
 
@@ -37,8 +38,11 @@ $(CONSOLE)/node_modules/.package-lock.json: $(CONSOLE)/package-lock.json
 	@command -v npm >/dev/null || sh .ci/need npm
 	npm --prefix $(CONSOLE) ci --ignore-scripts --no-audit --no-fund
 
-bench: go
-	go test -run '^$$' -bench . -benchmem ./...
+# Nothing else should run meanwhile.
+bench: build
+	@sh .ci/need $(RUN_PACKAGES) rtpengine-daemon libavcodec-extra
+	go test -run '^$$' -bench . -benchtime 1x ./hwtests/internal/load
+	bin/crosspatch load
 
 $(LINTER):
 	GOBIN=$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)

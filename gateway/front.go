@@ -44,8 +44,12 @@ func (g *Gateway) limitConnections(listener *net.TCPListener, encrypted bool) ne
 }
 
 // behindProxies gives a request the address of its sender: the last in X-Forwarded-For that is not one of our proxies.
+// Only they may say that it came encrypted.
 func (g *Gateway) behindProxies(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !g.isProxy(signin.From(r)) {
+			r.Header.Del("X-Forwarded-Proto")
+		}
 		for _, hop := range slices.Backward(strings.Split(strings.Join(r.Header.Values("X-Forwarded-For"), ","), ",")) {
 			address, err := netip.ParseAddr(strings.TrimSpace(hop))
 			if err != nil || !g.isProxy(signin.From(r)) {

@@ -249,8 +249,13 @@ func TestOnlyListedAddressesReadMetricsAndAlarms(t *testing.T) {
 	// Only the hop that our proxy added is believed.
 	far := []string{"X-Forwarded-For", "127.0.0.5, 192.0.2.7"}
 	holds(t, "elsewhere", r.fetch("/metrics", nil, far...).text+r.fetch("/readyz", nil, far...).text, "metrics_from", "ready", "!crosspatch_", "!muted")
+	cookie := func() string {
+		return r.fetch("/api/v1/session", url.Values{}, "X-Forwarded-Proto", "https", "Authorization", "Basic cm9vdDpwdy1yb290").header.Get("Set-Cookie")
+	}
+	holds(t, "our proxy's word on encryption", cookie(), "; Secure")
 	r.editFile("proxies: [127.0.0.1]", "metrics_from: [192.0.2.7]")
 	check(t, r.Reload())
+	holds(t, "a stranger's word on encryption", cookie(), "HttpOnly", "!; Secure")
 	if answer := r.fetch("/metrics", nil, far...); answer.status != 403 {
 		t.Errorf("a stranger's word on its address gave %d", answer.status)
 	}

@@ -73,7 +73,11 @@ func (s *Site) Summary() string {
 		}
 	}
 	var out strings.Builder
-	fmt.Fprintf(&out, "SIP on %s as %s; HTTP on %s\n", s.site.SIP.Address, s.site.Service, s.site.HTTP.Address)
+	fmt.Fprintf(&out, "SIP on %s as %s", s.site.SIP.Address, s.site.Service)
+	if secure := s.site.SIPTLS.Address; secure.IsValid() {
+		fmt.Fprintf(&out, ", and over TLS on %s", secure)
+	}
+	fmt.Fprintf(&out, "; %s on %s\n", map[bool]string{false: "HTTP", true: "HTTPS"}[s.site.HTTPS], s.site.HTTP.Address)
 	for _, group := range s.site.Directory.Groups {
 		fmt.Fprintf(&out, "%s (%s): %d of %d users", group.Alias, group.ID, members[group.ID], len(s.site.Directory.Users))
 		for _, link := range s.site.Links {
@@ -92,6 +96,11 @@ func (s *Site) Summary() string {
 // Warnings lists what this machine lacks to serve the site in full, each with its cure.
 func (s *Site) Warnings() []string {
 	warnings := slices.Clone(s.site.Warnings)
+	if files := s.site.TLS; files.Certificate != "" {
+		if _, err := files.Load(); err != nil {
+			warnings = append(warnings, s.site.TLSProblem(err).Error())
+		}
+	}
 	for _, group := range s.site.Directory.Groups {
 		for _, codec := range s.site.Voice[group.ID].Codecs {
 			if err := codec.Available(); err != nil && !slices.Contains(warnings, err.Error()) {

@@ -13,6 +13,7 @@ import (
 	"strings"
 	"time"
 
+	"crosspatch/hwtests/internal/bootstrap"
 	"crosspatch/hwtests/internal/rig"
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/client"
@@ -25,6 +26,8 @@ const answerLimit = 8 * time.Second
 // ClientOptions shape [Client].
 type ClientOptions struct {
 	Session
+	// Start, if set, is the address from which the server, the domain and the service are learnt. The sign-in is then by OpenID Connect, or by Token.
+	Start, Token string
 	// Server is a host and a port.
 	Server string
 	TCP    bool
@@ -85,8 +88,12 @@ type clientOperator struct {
 
 // signIn leaves the phone nil if it could only raise the alert that the session begins with.
 func (c *clientOperator) signIn(ctx context.Context, options ClientOptions) error {
-	config, err := c.configure(options)
+	token, err := c.start(ctx, &options)
 	if err != nil {
+		return err
+	}
+	config, err := c.configure(options)
+	if config.Token = token; err != nil {
 		return err
 	}
 	var formats []transcode.Format
@@ -110,6 +117,24 @@ func (c *clientOperator) signIn(ctx context.Context, options ClientOptions) erro
 	return nil
 }
 
+// start fills the options in from the documents at their start address, if they have one.
+func (c *clientOperator) start(ctx context.Context, options *ClientOptions) (token func() (string, error), err error) {
+	if options.Start == "" {
+		return nil, nil
+	}
+	handset, err := bootstrap.Run(ctx, bootstrap.Options{Start: options.Start, Name: options.User, Password: options.Password, Token: options.Token, TLS: options.TLS})
+	if err != nil {
+		return nil, err
+	}
+	c.report("configured as %s (%s), with the groups: %s", handset.Alias, handset.ID, strings.Join(handset.Groups, ", "))
+	options.Server, options.Domain, options.Service, c.domain = handset.Registrar, handset.Domain, handset.Service, handset.Domain
+	options.User, _, _ = strings.Cut(options.User, "@")
+	if !handset.Secure {
+		options.TLS = nil
+	}
+	return handset.Token, nil
+}
+
 func (c *clientOperator) configure(options ClientOptions) (config client.Config, err error) {
 	server, err := net.ResolveUDPAddr("udp", options.Server)
 	if err != nil {
@@ -119,6 +144,10 @@ func (c *clientOperator) configure(options ClientOptions) (config client.Config,
 		Server: netip.AddrPortFrom(server.AddrPort().Addr().Unmap(), server.AddrPort().Port()), TCP: options.TCP, Domain: options.Domain,
 		Service: cmp.Or(options.Service, c.uri("mcptt-as")), Name: options.User, Password: options.Password, Priority: options.Priority,
 		Device: options.Device, TLS: options.TLS, NoSRTP: options.NoSRTP,
+	}
+	if config.TLS != nil && config.TLS.ServerName == "" {
+		config.TLS = config.TLS.Clone()
+		config.TLS.ServerName, _, _ = net.SplitHostPort(options.Server) // it has been resolved, and so has both
 	}
 	if options.Location != "" {
 		where, err := parseLocation(options.Location)

@@ -23,8 +23,8 @@ const (
 
 // admin is one run of crosspatch admin.
 type admin struct {
-	url, user, password string
-	json                bool
+	url, user, password, authority string
+	json                           bool
 }
 
 func adminCommand() *cobra.Command {
@@ -32,15 +32,16 @@ func adminCommand() *cobra.Command {
 	cmd := a.command()
 	flags := cmd.PersistentFlags()
 	flags.StringVar(&a.url, "url", cmp.Or(os.Getenv("CROSSPATCH_URL"), "http://127.0.0.1:8080"), "the gateway's HTTP `ADDRESS`; or set CROSSPATCH_URL")
-	flags.StringVar(&a.user, "user", os.Getenv("CROSSPATCH_USER"), "the `NAME` to sign in with; or set CROSSPATCH_USER")
+	flags.StringVar(&a.user, "user", os.Getenv("CROSSPATCH_USER"), "the `NAME` to sign in with; or set CROSSPATCH_USER, or CROSSPATCH_TOKEN to an access token")
 	flags.StringVar(&a.password, "password", "", "the user's `PASSWORD`; CROSSPATCH_PASSWORD keeps it out of the process list")
+	flags.StringVar(&a.authority, "ca", os.Getenv("CROSSPATCH_CA"), "trust the certificates in this PEM `FILE` in place of the system's; or set CROSSPATCH_CA")
 	cmd.AddCommand(restoreCommand())
 	return cmd
 }
 
-// runAdmin runs what would follow "crosspatch admin", for a user of the gateway at api.
-func runAdmin(ctx context.Context, api, user, password string, args []string, out io.Writer) error {
-	cmd := (&admin{url: api, user: user, password: password}).command()
+// runAdmin runs what would follow "crosspatch admin".
+func runAdmin(ctx context.Context, a *admin, args []string, out io.Writer) error {
+	cmd := a.command()
 	cmd.SilenceUsage, cmd.SilenceErrors, cmd.CompletionOptions.DisableDefaultCmd = true, true, true
 	cmd.SetArgs(append([]string{}, args...))
 	cmd.SetIn(strings.NewReader(""))

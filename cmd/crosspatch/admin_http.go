@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"crypto/tls"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -17,12 +18,10 @@ import (
 	"github.com/spf13/cobra"
 )
 
-// adminClient waits long enough for a large batch, and sets no limit on an event stream.
-var adminClient = &http.Client{Transport: &http.Transport{ResponseHeaderTimeout: 2 * time.Minute, DisableKeepAlives: true}}
-
 // send returns only a success. The body is JSON unless the header says otherwise.
 func (a *admin) send(ctx context.Context, method, path string, body []byte, header http.Header) (*http.Response, error) {
-	if a.user == "" {
+	token := os.Getenv("CROSSPATCH_TOKEN")
+	if a.user == "" && token == "" {
 		return nil, errors.New("say who you are, with --user NAME or CROSSPATCH_USER")
 	}
 	base := strings.TrimSuffix(strings.TrimSuffix(a.url, "/"), "/api/v1")
@@ -37,8 +36,21 @@ func (a *admin) send(ctx context.Context, method, path string, body []byte, head
 		request.Header = header
 	}
 	request.Header.Set("Content-Type", cmp.Or(header.Get("Content-Type"), "application/json"))
-	request.SetBasicAuth(a.user, cmp.Or(a.password, os.Getenv("CROSSPATCH_PASSWORD")))
-	response, err := adminClient.Do(request)
+	if password := cmp.Or(a.password, os.Getenv("CROSSPATCH_PASSWORD")); token == "" || (a.user != "" && password != "") {
+		request.SetBasicAuth(a.user, password)
+	} else {
+		request.Header.Set("Authorization", "Bearer "+token)
+	}
+	trusted, err := trusting(a.authority)
+	if err != nil {
+		return nil, err
+	}
+	// It waits long enough for a large batch, and sets no limit on an event stream.
+	client := http.Client{Transport: &http.Transport{TLSClientConfig: trusted, ResponseHeaderTimeout: 2 * time.Minute, DisableKeepAlives: true}}
+	response, err := client.Do(request)
+	if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted {
+		return nil, exitError{fmt.Errorf("%w; name its authority with --ca", err), exitNoService}
+	}
 	if err != nil {
 		return nil, exitError{fmt.Errorf("is the gateway running? %w", err), exitNoService}
 	}
@@ -62,7 +74,7 @@ func refusalOf(response *http.Response) error {
 		}
 	}
 	switch status := response.StatusCode; {
-	case status == http.StatusUnauthorized || status == http.StatusForbidden:
+	case status == http.StatusUnauthorized || status == http.StatusForbidden || status == http.StatusTooManyRequests:
 		return exitError{errors.New(text), exitNotAllowed}
 	case status >= http.StatusInternalServerError:
 		return exitError{errors.New(text), exitNoService}

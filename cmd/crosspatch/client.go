@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"regexp"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -55,7 +56,11 @@ func clientCommand() *cobra.Command {
 			"  crosspatch client --user alice --password test --do alert --do 'wait 5s' --do cancel-alert",
 		Args: arguments(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if options.Password = cmp.Or(options.Password, os.Getenv("CROSSPATCH_PASSWORD")); options.User == "" || options.Password == "" {
+			options.Password, options.Token = cmp.Or(options.Password, os.Getenv("CROSSPATCH_PASSWORD")), os.Getenv("CROSSPATCH_TOKEN")
+			if options.Start != "" && !cmd.Flags().Changed("api") {
+				api = strings.TrimSuffix(options.Start, "/start")
+			}
+			if options.User == "" || (options.Password == "" && (options.Token == "" || options.Start == "")) {
 				return errors.New("give --user, and --password or CROSSPATCH_PASSWORD; the lab has alice and bob, with the password test")
 			}
 			if err := security.apply(cmd, &options); err != nil {
@@ -63,7 +68,7 @@ func clientCommand() *cobra.Command {
 			}
 			options.Device = cmp.Or(options.Device, ownDevice(options.User))
 			options.Admin = func(ctx context.Context, args []string, out io.Writer) error {
-				return runAdmin(ctx, api, options.User, options.Password, args, out)
+				return runAdmin(ctx, &admin{url: api, user: options.User, password: options.Password, authority: security.authority}, args, out)
 			}
 			options.Session = session.session(cmd)
 			return hwtests.Client(cmd.Context(), options)
@@ -71,6 +76,7 @@ func clientCommand() *cobra.Command {
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&options.Server, "server", "127.0.0.1:5060", "the gateway's SIP `ADDRESS`")
+	flags.StringVar(&options.Start, "start", "", "sign in by OpenID Connect, and learn all else by XCAP, from the gateway's web `ADDRESS`; CROSSPATCH_TOKEN can stand for the password")
 	flags.BoolVar(&options.TCP, "tcp", false, "use TCP for SIP")
 	flags.StringVar(&options.Domain, "domain", "example.org", "the site's `DOMAIN`")
 	flags.StringVar(&options.Service, "service", "", "the service's `URI` (default sip:mcptt-as@DOMAIN)")
@@ -84,6 +90,9 @@ func clientCommand() *cobra.Command {
 	flags.StringVar(&options.Surroundings, "surroundings", "", "the WAV `FILE` that ambient listening hears (default a built-in sentence)")
 	flags.StringVar(&api, "api", "127.0.0.1:8080", "the gateway's HTTP `ADDRESS`, for the admin command")
 	security.register(cmd)
+	for _, learnt := range []string{"server", "tls", "domain", "service"} {
+		cmd.MarkFlagsMutuallyExclusive("start", learnt)
+	}
 	session.register(cmd)
 	return cmd
 }

@@ -5,7 +5,6 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"net"
 	"os"
 
 	"github.com/spf13/cobra"
@@ -22,31 +21,37 @@ type tlsFlags struct {
 func (f *tlsFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.BoolVar(&f.on, "tls", false, "use TLS for SIP, and SRTP for voice and floor control; the server then defaults to port 5061")
-	flags.StringVar(&f.authority, "ca", "", "with --tls, trust the certificates in this PEM `FILE` in place of the system's")
+	flags.StringVar(&f.authority, "ca", "", "trust the certificates in this PEM `FILE` in place of the system's")
 	flags.BoolVar(&f.noSRTP, "no-srtp", false, "with --tls, leave voice and floor control in the clear")
 }
 
-func (f *tlsFlags) apply(cmd *cobra.Command, options *hwtests.ClientOptions) error {
-	if !f.on {
+func (f *tlsFlags) apply(cmd *cobra.Command, options *hwtests.ClientOptions) (err error) {
+	if !f.on && options.Start == "" {
 		if f.authority != "" || f.noSRTP {
-			return errors.New("--ca and --no-srtp need --tls")
+			return errors.New("--ca and --no-srtp need --tls or --start")
 		}
 		return nil
 	}
 	if !cmd.Flags().Changed("server") {
 		options.Server = "127.0.0.1:5061"
 	}
-	host, _, _ := net.SplitHostPort(options.Server) // the client says what is wrong with it
-	options.TLS, options.NoSRTP = &tls.Config{ServerName: host, MinVersion: tls.VersionTLS12}, f.noSRTP
-	if f.authority == "" {
-		return nil
+	options.NoSRTP = f.noSRTP
+	options.TLS, err = trusting(f.authority)
+	return err
+}
+
+// trusting takes the system's authorities if no file is given.
+func trusting(authority string) (*tls.Config, error) {
+	config := &tls.Config{MinVersion: tls.VersionTLS12}
+	if authority == "" {
+		return config, nil
 	}
-	text, err := os.ReadFile(f.authority)
+	text, err := os.ReadFile(authority)
 	if err != nil {
-		return fmt.Errorf("--ca: %w", err)
+		return nil, fmt.Errorf("--ca: %w", err)
 	}
-	if options.TLS.RootCAs = x509.NewCertPool(); !options.TLS.RootCAs.AppendCertsFromPEM(text) {
-		return fmt.Errorf("--ca: %s holds no PEM certificate", f.authority)
+	if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(text) {
+		return nil, fmt.Errorf("--ca: %s holds no PEM certificate", authority)
 	}
-	return nil
+	return config, nil
 }

@@ -58,8 +58,6 @@ func newGate() gate {
 type standing struct {
 	// identity is its public SIP identity.
 	identity sip.Uri
-	// origin tells apart the clients that share a proxy's flow. It is empty for one that has a flow of its own.
-	origin string
 	// asserted is set for a client that an IMS core has registered.
 	asserted bool
 }

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/emiago/sipgo/sip"
@@ -46,10 +45,10 @@ func (s *Server) sender(in *sipstack.Incoming) (*device, error) {
 	if identities := assertedIdentities(in); len(identities) > 0 && s.config.Access.trusts(in.Flow.Remote.Addr()) {
 		return s.identifyAsserted(in, identities)
 	}
-	name, origin := in.From().Address.User, originOf(in)
+	name, onFlow := in.From().Address.User, func(b binding) bool { return b.source == in.Flow }
 	devices := slices.DeleteFunc(s.devicesCalled(name), func(d *device) bool { return d.currentBinding().asserted })
-	d := newest(devices, func(b binding) bool { return b.source == in.Flow && b.origin == origin })
-	if d != nil && origin == "" && accessToken(in) == "" && !s.config.Access.AlwaysChallenge {
+	d := newest(devices, onFlow)
+	if d != nil && in.Flow.Origin == "" && accessToken(in) == "" && !s.config.Access.AlwaysChallenge {
 		return d, nil
 	}
 	account, err := s.authenticate(in, name)
@@ -58,10 +57,10 @@ func (s *Server) sender(in *sipstack.Incoming) (*device, error) {
 	}
 	devices = slices.DeleteFunc(devices, func(d *device) bool { return d.name != account.Name })
 	d = cmp.Or(
-		newest(devices, func(b binding) bool { return b.source == in.Flow && b.origin == origin }),
+		newest(devices, onFlow),
 		newest(devices, func(b binding) bool { return in.Contact() != nil && b.contact.Addr() == in.Contact().Address.Addr() }),
 		// One of ours keeps to its flow. Were it matched by host, a killed device could borrow a live one's sign-in.
-		newest(devices, func(b binding) bool { return !b.extended && b.sameHost(in.Flow, origin) }),
+		newest(devices, func(b binding) bool { return !b.extended && b.sameHost(in.Flow) }),
 	)
 	if d == nil {
 		return nil, mcptt.ErrNotSignedIn
@@ -120,18 +119,6 @@ func tokenInBody(request *sip.Request) string {
 	return ""
 }
 
-// originOf lists the hops before the last, nearest first, as each proxy saw them. A client cannot change what a proxy
-// says of it.
-func originOf(in *sipstack.Incoming) string {
-	var hops []string
-	for _, header := range in.GetHeaders("Via")[1:] {
-		if via, ok := header.(*sip.ViaHeader); ok {
-			hops = append(hops, via.Params.GetOr("received", via.Host)+" "+cmp.Or(via.Params.GetOr("rport", ""), strconv.Itoa(via.Port)))
-		}
-	}
-	return strings.Join(hops, ",")
-}
-
 // originHost leaves the ports out of an origin.
 func originHost(origin string) string {
 	hops := strings.Split(origin, ",")
@@ -141,8 +128,8 @@ func originHost(origin string) string {
 	return strings.Join(hops, ",")
 }
 
-func (b binding) sameHost(flow sipstack.Flow, origin string) bool {
-	return b.source.Remote.Addr() == flow.Remote.Addr() && originHost(b.origin) == originHost(origin)
+func (b binding) sameHost(flow sipstack.Flow) bool {
+	return b.source.Remote.Addr() == flow.Remote.Addr() && originHost(b.source.Origin) == originHost(flow.Origin)
 }
 
 // findDevice returns the account's newest device that matches.

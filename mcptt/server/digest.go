@@ -46,8 +46,8 @@ func (s *Server) checkDigest(in *sipstack.Incoming, name string, account *Accoun
 	}
 	right := s.proves(credentials, account, in.Method)
 	if attempt := s.config.Access.Attempt; attempt != nil {
-		device, origin := "", originOf(in)
-		if d := s.findDevice(account, func(b binding) bool { return b.source == in.Flow && b.origin == origin }); d != nil {
+		device := ""
+		if d := s.findDevice(account, func(b binding) bool { return b.source == in.Flow }); d != nil {
 			device = string(d.id)
 		}
 		if wait := attempt(name, in.Flow.Remote.Addr(), device, right); wait > 0 {
@@ -107,7 +107,7 @@ func (s *Server) algorithmsFor(in *sipstack.Incoming) []string {
 // Over TCP the port is left out, since a client may answer on a new connection.
 func (s *Server) nonce(issued int64, in *sipstack.Incoming) string {
 	mac := hmac.New(sha256.New, []byte(s.nonceKey))
-	fmt.Fprintln(mac, issued, in.Flow.Transport, in.Flow.Remote.Addr(), originHost(originOf(in)))
+	fmt.Fprintln(mac, issued, in.Flow.Transport, in.Flow.Remote.Addr(), originHost(in.Flow.Origin))
 	if in.Flow.Transport == "UDP" {
 		fmt.Fprintln(mac, in.Flow.Remote.Port())
 	}

@@ -21,7 +21,7 @@ type equipment struct {
 // equipmentOf falls back on the addresses. The sender's alone would make one device of all that are behind a NAT.
 func equipmentOf(in *sipstack.Incoming, contact *sip.ContactHeader) equipment {
 	address := fmt.Sprintf("%s:%d", contact.Address.Host, cmp.Or(contact.Address.Port, sip.DefaultUdpPort))
-	proxied, _, _ := strings.Cut(originHost(originOf(in)), ",")
+	proxied, _, _ := strings.Cut(originHost(in.Flow.Origin), ",")
 	if sender := cmp.Or(proxied, in.Flow.Remote.Addr().String()); sender != strings.Trim(contact.Address.Host, "[]") {
 		address += "_" + sender
 	}

@@ -43,7 +43,7 @@ func (s *Server) register(in *sipstack.Incoming) {
 		}
 	default:
 		b := s.bindingOf(in, contact)
-		b.standing = standing{identity: sip.Uri{User: in.To().Address.User, Host: s.config.Domain}, origin: originOf(in)}
+		b.identity = sip.Uri{User: in.To().Address.User, Host: s.config.Domain}
 		if ready, err = s.bind(account, b); err != nil {
 			s.refuse(in, err)
 			return
@@ -69,8 +69,8 @@ func (s *Server) bind(account *Account, b binding) (ready func(), err error) {
 			return b.asserted == other.asserted && identityKey(b.identity) == identityKey(other.identity)
 		}
 		// Two phones behind different NATs can have the same Contact, so it alone does not tell.
-		sameContact := other.contact.Addr() == b.contact.Addr() && (other.sameHost(b.source, b.origin) || other.callID == b.callID)
-		return sameContact || (other.source == b.source && other.origin == b.origin)
+		sameContact := other.contact.Addr() == b.contact.Addr() && (other.sameHost(b.source) || other.callID == b.callID)
+		return sameContact || other.source == b.source
 	})
 	lasts := time.Until(b.until) > 0
 	var groups []string
