@@ -2,6 +2,37 @@ package mcptt
 
 import "slices"
 
+// takeover is what a running call goes back to if its broadcast comes to nothing.
+type takeover struct {
+	caller    *User
+	initiator *endpoint
+	asked     bool // the broadcast's caller has asked for the floor
+}
+
+// reviewTakeover opens a call to all again if its broadcast's caller has given up, or been refused, before the grant.
+func (c *Core) reviewTakeover(k *call) {
+	before := k.takeover
+	if before == nil {
+		return
+	}
+	l := k.initiator.legIn(k)
+	if k.spoken {
+		k.takeover = nil
+	}
+	if k.spoken || (l != nil && (l.claim() != nil || !before.asked)) {
+		return
+	}
+	k.takeover, k.broadcast, k.area, k.caller, k.initiator = nil, false, nil, before.caller, before.initiator
+	c.rerank(k)
+	c.bringInMembers(k)
+	if k.talker != nil {
+		c.publishRoute(k)
+	}
+	if k.talking() {
+		c.announceTalker(k) // the last Taken told its listeners that they may not ask
+	}
+}
+
 // makeBroadcast gives a call over to one talker. In a call that was running, routine talkers make way.
 func (c *Core) makeBroadcast(k *call, by actor, area *Shape) {
 	k.broadcast, k.spoken, k.caller, k.initiator, k.area = true, false, by.user, by.endpoint, area

@@ -30,6 +30,29 @@ func TestBroadcastTakesOverARunningCall(t *testing.T) {
 	s.floor("low", "granted")
 }
 
+func TestBroadcastThatComesToNothingLeavesARunningCallOpenToAll(t *testing.T) {
+	for name, giveUp := range map[string]func(*scene){
+		"its caller lets go":  func(s *scene) { s.must(ReleaseFloor{s.on("low", fire)}) },
+		"its caller hangs up": func(s *scene) { s.must(Leave{Leg: s.on("low", fire)}) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := stage(t, func(d *plan) { d.user("low").Rights.Broadcast = true }, "ann", "ben", "low")
+			s.must(s.join("ann"))
+			s.press("ann")
+			s.must(s.call("low", fire, asBroadcast))
+			equal(s, last[Updated](s, "ben").Call.Broadcast, true)
+			giveUp(s)
+			equal(s, last[Updated](s, "ben").Call.Broadcast, false)
+			equal(s, s.view("ann", fire).Call.Caller.ID, "ann")
+			s.release("ann")
+			s.press("ben")
+			s.floor("ben", "granted")
+			s.release("ben")
+			none[Released](s, "ann", "ben")
+		})
+	}
+}
+
 func TestBroadcastGoesToAnAreaGivenOnTheSpot(t *testing.T) {
 	s := stage(t, func(d *plan) { d.user("ann").Rights.Broadcast = true }, "ann", "ben", "cat", "dan", "radio")
 	s.at(here, "ben")

@@ -17,7 +17,9 @@ type call struct {
 
 	broadcast bool
 	area      *Shape // a broadcast's
-	ambient   Ambient
+	// takeover is set from when a running call is made a broadcast until its caller has the floor.
+	takeover *takeover
+	ambient  Ambient
 	// tapped is set once it has had a discreet listener, and untapped are those who hung up.
 	tapped   bool
 	untapped []*endpoint
@@ -74,6 +76,7 @@ func (c *Core) describe(k *call) Call {
 
 // review takes a call's next step, now that the event that touched it is done.
 func (c *Core) review(k *call) {
+	c.reviewTakeover(k)
 	if reason := c.endingOf(k); reason != "" {
 		c.endCall(k, reason)
 		return

@@ -108,6 +108,9 @@ func (c *Core) dequeue(cl *claim) {
 	k.queue = slices.Delete(k.queue, place, place+1)
 	c.tellPositions(k, place)
 	c.change(k.group)
+	if k.takeover != nil {
+		c.touch(k)
+	}
 }
 
 // reorder follows a change of rank, and reports whether anyone moved.

@@ -47,6 +47,10 @@ func (c *Core) request(l *leg, u *User, bid Bid) {
 		c.moveBid(l)
 	}
 	cl := c.newClaim(l, u, bid)
+	if k := l.call; k.takeover != nil && cl.leads() {
+		k.takeover.asked = true
+		c.touch(k)
+	}
 	if l.state != legWaiting {
 		c.submit(cl)
 		return

@@ -30,6 +30,9 @@ func (e Join) apply(c *Core) error {
 	}
 	broadcast := e.Broadcast || (a.group.broadcasts() && (!running || e.Request != nil) && a.group.mayStart(a.endpoint, a.user) == nil)
 	if broadcast && !k.broadcast {
+		if running {
+			k.takeover = &takeover{caller: k.caller, initiator: k.initiator}
+		}
 		c.makeBroadcast(k, a, e.Area)
 	}
 	if !running {
