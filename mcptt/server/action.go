@@ -14,8 +14,8 @@ import (
 // store submits an event whose effect must outlast a crash once it has been acknowledged.
 func (d *device) store(event mcptt.Event) error {
 	err := d.submit(event)
-	if sync := d.server.config.Sync; err == nil && sync != nil {
-		sync()
+	if err == nil {
+		d.server.awaitStored()
 	}
 	return err
 }

@@ -82,6 +82,9 @@ func (l *leg) update(in *sipstack.Incoming) error {
 	if implicit {
 		_ = d.submit(mcptt.RequestFloor{Leg: l.name, Bid: l.floor.bid(nil)}) // refused only if the leg has just ended
 	}
+	if aboutUrgency(content.Info) {
+		d.server.awaitStoredBriefly()
+	}
 	defer l.paths.Switch()
 	if !in.IsInvite() {
 		in.Send(response)

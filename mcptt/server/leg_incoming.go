@@ -42,6 +42,9 @@ func (d *device) invited(in *sipstack.Incoming, content body.Body) error {
 	if err == nil {
 		l.early.Store(true)
 		l.forget = d.server.route(l.dialog.ID(), l.request)
+		if raisesUrgency(info) || body.Is(info.Alert, true) {
+			d.server.awaitStoredBriefly() // the members are being invited meanwhile
+		}
 		accepted, err = l.awaitAcceptance(in)
 	}
 	if err != nil {

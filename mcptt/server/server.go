@@ -34,7 +34,8 @@ type Config struct {
 
 	// Submit hands an event to the core. It returns the core's refusal, once the resulting actions are delivered.
 	Submit func(mcptt.Event) error
-	// Sync, which may be nil, waits until what the core has decided so far is stored. Emergencies do not wait for it.
+	// Sync, which may be nil, waits until what the core has decided so far is stored. Of an emergency, only the
+	// acknowledgement waits for it.
 	Sync  func()
 	Media Media
 	Log   *zap.Logger
@@ -87,7 +88,7 @@ type Server struct {
 	held     heldAlerts
 	ringing  sync.Map // the private calls being placed that are to be answered by hand
 
-	retryWait, proofWait, progressEvery, keepEvery time.Duration
+	retryWait, proofWait, progressEvery, keepEvery, storeWait time.Duration
 
 	mu       sync.Mutex
 	devices  map[mcptt.EndpointID]*device
@@ -118,9 +119,9 @@ func listen(config Config, limits sipstack.Limits) (*Server, error) {
 		held:      heldAlerts{timers: map[string]*time.Timer{}},
 		ports:     &udpport.Pool{Address: config.Listen.Addr(), First: config.FirstMediaPort, Last: config.LastMediaPort},
 		tlsPorts:  &udpport.Pool{Address: config.ListenTLS.Addr(), First: config.FirstMediaPort, Last: config.LastMediaPort},
-		keepEvery: defaultKeepEvery,
-		legEnded:  make(chan struct{}, 1),
-		devices:   map[mcptt.EndpointID]*device{}, byUser: map[string][]*device{},
+		keepEvery: defaultKeepEvery, storeWait: defaultStoreWait,
+		legEnded: make(chan struct{}, 1),
+		devices:  map[mcptt.EndpointID]*device{}, byUser: map[string][]*device{},
 		inDialog: map[sipstack.DialogID]func(*sipstack.Incoming){},
 	}
 	s.SetAccounts(config.Accounts)

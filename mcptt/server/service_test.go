@@ -102,7 +102,6 @@ func TestRegroupIsStoredBeforeItIsAcknowledged(t *testing.T) {
 	regroup("create", "200")
 	ann.has(regroup("create", "403"), "Warning", `"165 `)
 	ann.has(regroup("merge", "400"), "Warning", "regroup-action")
-	ann.message(alertOn)
 	if made := noticesOf[mcptt.Regrouped](s); stored.Load() != 1 || len(made) != 1 || !slices.Equal(made[0].Regroup.Users, []string{"sip:ben@test"}) {
 		t.Errorf("after %d waits for the store, the regroups are %+v", stored.Load(), made)
 	}
