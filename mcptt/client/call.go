@@ -40,6 +40,7 @@ type Call struct {
 	connected bool
 	closed    bool
 	floor     mcptt.Floor // the last state reported
+	sequence  uint16      // that of the latest Idle or Taken
 	asked     floormsg.Type
 	repeat    *time.Timer // T100, T101 or T104
 	keepAlive *time.Timer

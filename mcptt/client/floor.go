@@ -81,10 +81,26 @@ func (call *Call) readFloor() {
 	})
 }
 
-// report passes a message on, unless it is one of the server's repeats.
+// mostOvertaking is how far behind an Idle or a Taken may be and still pass for a late one, not for a new numbering.
+const mostOvertaking = 16
+
+// overtaken reports whether a later Idle or Taken has come already. It needs the lock.
+func (call *Call) overtaken(sequence uint16) bool {
+	if behind := call.sequence - sequence; sequence != 0 && behind > 0 && behind <= mostOvertaking {
+		return true
+	}
+	call.sequence = sequence
+	return false
+}
+
+// report passes a message on, unless it is one of the server's repeats or comes too late.
 func (call *Call) report(n mcptt.Floor) {
 	call.mu.Lock()
 	state := n.Kind == mcptt.FloorIdle || n.Kind == mcptt.FloorTaken
+	if state && call.overtaken(n.Sequence) {
+		call.mu.Unlock()
+		return
+	}
 	if state == (call.asked == floormsg.Release) {
 		call.stopRepeating()
 	}
