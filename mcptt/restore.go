@@ -20,6 +20,19 @@ func (c *Core) restoredUser(saved SavedUser) *User {
 	return &User{ID: saved.ID, Alias: saved.Alias, Agency: saved.Agency}
 }
 
+// leastAfterRestart is how long a restored emergency stands even if its time seems to be up. The wall clock may be wrong,
+// and clients need a while to sign in again and be told.
+const leastAfterRestart = time.Minute
+
+// restoredRenewal moves a stored time onto the core's own clock, which a step of the wall clock leaves alone.
+func (c *Core) restoredRenewal(stored time.Time, timeout time.Duration) time.Time {
+	age := c.now.Sub(stored)
+	if timeout > 0 {
+		age = min(age, timeout-leastAfterRestart)
+	}
+	return c.now.Add(-max(age, 0))
+}
+
 func (s SavedUser) channel() channelName { return channelName{s.Trunk, s.Group} }
 
 // The kinds of a [SavedSignal].
@@ -151,9 +164,9 @@ func (c *Core) restoreSignal(saved SavedSignal) {
 	*signals, c.signalled = append(*signals, s), with(c.signalled, g)
 	switch saved.Kind {
 	case kindEmergency:
-		g.emergency.renewed = cmp.Or(saved.Renewed, s.since)
+		g.emergency.renewed = c.restoredRenewal(cmp.Or(saved.Renewed, s.since), g.EmergencyTimeout)
 	case kindPeril:
-		g.peril.renewed = cmp.Or(saved.Renewed, s.since)
+		g.peril.renewed = c.restoredRenewal(cmp.Or(saved.Renewed, s.since), g.PerilTimeout)
 	default:
 		c.announceAlert(g, s, nil)
 	}

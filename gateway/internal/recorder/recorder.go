@@ -53,6 +53,7 @@ type Recorder struct {
 	overflowed atomic.Bool
 	closing    chan struct{}
 	running    sync.WaitGroup
+	clock      waryClock // belongs to the goroutine that writes
 
 	mu     sync.Mutex
 	calls  map[mcptt.CallID]call
@@ -68,11 +69,16 @@ type call struct {
 // Open opens the recordings in a directory that the caller has locked. health is told of each failure to keep them, and
 // with nil when that works again. It must not block.
 func Open(dir string, settings Settings, health func(error)) (*Recorder, error) {
+	return openOnClock(dir, settings, health, time.Now)
+}
+
+func openOnClock(dir string, settings Settings, health func(error), wallClock func() time.Time) (*Recorder, error) {
 	db, err := schema.Open(filepath.Join(dir, "recordings.db"))
 	if err != nil {
 		return nil, err
 	}
 	r := &Recorder{db: db, dir: dir, health: health, closing: make(chan struct{}), calls: map[mcptt.CallID]call{}}
+	r.clock.wall = wallClock
 	r.Configure(settings)
 	r.running.Go(r.run)
 	return r, nil

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -28,6 +29,7 @@ var viewers = mcptt.NewCore(mcptt.Directory{
 })
 
 type rig struct {
+	step atomic.Int64 // how far the wall clock has been set ahead
 	*Recorder
 	t     *testing.T
 	fault error
@@ -45,7 +47,8 @@ func open(t *testing.T, dir string, settings Settings) *rig {
 	r := &rig{t: t}
 	var err error
 	settings.Agency = map[string]string{"north": "North", "patrol": "Police"}
-	r.Recorder, err = Open(dir, settings, func(err error) { r.fault = err })
+	wallClock := func() time.Time { return time.Now().Add(time.Duration(r.step.Load())) }
+	r.Recorder, err = openOnClock(dir, settings, func(err error) { r.fault = err }, wallClock)
 	must(t, err)
 	t.Cleanup(r.Close)
 	return r
@@ -134,6 +137,30 @@ func TestRetentionIsByAgeAndBySize(t *testing.T) {
 		}
 		pass(2 * pruneEvery)
 		r.sees("root", Query{}, 5, 4)
+	})
+}
+
+func TestWallClockThatJumpsAheadIsDoubtedBeforeAnythingIsDeleted(t *testing.T) {
+	inBubble(t, Settings{MaxAge: time.Hour}, func(r *rig) {
+		speak(r.onNorth(), 1).End()
+		pass(time.Second)
+		r.step.Store(int64(365 * 24 * time.Hour))
+		pass(3 * pruneEvery)
+		r.sees("root", Query{}, 1)
+	})
+}
+
+func TestWallClockThatStaysAheadIsBelievedInTheEnd(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		clock := waryClock{wall: time.Now}
+		clock.now()
+		clock.wall = func() time.Time { return time.Now().AddDate(1, 0, 0) }
+		time.Sleep(doubtTime - 1)
+		doubted := clock.now()
+		time.Sleep(1)
+		if believed := clock.now(); !doubted.Equal(time.Now().Add(-1)) || !believed.Equal(clock.wall()) {
+			t.Errorf("at %v it was %v, and then %v", time.Now(), doubted, believed)
+		}
 	})
 }
 

@@ -28,7 +28,7 @@ func (r *Recorder) prune() (done bool, err error) {
 
 func (r *Recorder) pruneSome() (removed bool, err error) {
 	const batch, slack = 20, 32 << 20
-	settings := r.settings.Load()
+	settings, now := r.settings.Load(), r.clock.now()
 	used, free, err := r.size()
 	if err != nil {
 		return false, err
@@ -50,7 +50,7 @@ func (r *Recorder) pruneSome() (removed bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	before := time.Now().Add(-settings.MaxAge).UnixMilli()
+	before := now.Add(-settings.MaxAge).UnixMilli()
 	var result sql.Result
 	if _, err = tx.Exec(`DELETE FROM chunk WHERE transmission IN (`+query+`)`, before, limit); err == nil {
 		result, err = tx.Exec(`DELETE FROM transmission WHERE id IN (`+query+`)`, before, limit)
