@@ -38,7 +38,9 @@ type Bench struct {
 	sections                     []string
 	farEnds                      []Radio
 	phones                       []*Phone
-	devices                      string // the folder of the simulators' pseudo-terminals
+	farLinks                     []string // the names of the links that they face
+	http                         string   // where the gateway serves its metrics
+	devices                      string   // the folder of the simulators' pseudo-terminals
 }
 
 // NewBench returns an empty site.
@@ -99,7 +101,7 @@ func (b *Bench) AddLinkWith(name, farEnd string, change func(lmr.Settings), keys
 	change(settings)
 	radio, err := NewRadio(settings)
 	if err == nil {
-		b.farEnds = append(b.farEnds, radio)
+		b.farEnds, b.farLinks = append(b.farEnds, radio), append(b.farLinks, name)
 	}
 	return radio, err
 }
@@ -111,11 +113,16 @@ func (b *Bench) AddBareLink(name string, keys ...string) {
 
 // Parse reads the site as it stands, with listeners on any free ports.
 func (b *Bench) Parse() (*gateway.Site, error) {
-	return gateway.ParseSite("bench.yaml", []byte(b.Site("127.0.0.1:0", "127.0.0.1:0")))
+	return gateway.ParseSite("bench.yaml", []byte(b.text("127.0.0.1:0", "127.0.0.1:0")))
 }
 
-// Site is the site file.
+// Site is the site file for a gateway that the caller starts. AwaitLinks will look for it at that HTTP address.
 func (b *Bench) Site(sip, http string) string {
+	b.http = http
+	return b.text(sip, http)
+}
+
+func (b *Bench) text(sip, http string) string {
 	return fmt.Sprintf("domain: %s\nsip: {listen: %q}\nhttp: {listen: %q}\ngroups:\n%susers:\n%sradios:\n%slinks:\n%s%s", Domain, sip, http,
 		strings.Join(b.groups, ""), strings.Join(b.users, ""), strings.Join(b.radios, ""), strings.Join(b.links, ""), strings.Join(b.sections, ""))
 }
@@ -131,16 +138,6 @@ func (b *Bench) Start(ctx context.Context, log *zap.Logger) error {
 	}
 	b.SIP = b.Gateway.SIPAddress()
 	return b.AwaitLinks(ctx)
-}
-
-// AwaitLinks returns when every far end has found the gateway.
-func (b *Bench) AwaitLinks(ctx context.Context) error {
-	for _, radio := range b.farEnds {
-		if err := radio.WaitUp(ctx); err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 // Account is how a user signs in.
