@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"crosspatch/lmr"
+	"crosspatch/lmr/internal/p25"
 )
 
 const (
@@ -26,7 +27,8 @@ type Spurt struct {
 	// Frames holds an empty frame for each that was lost, and at most the first ten minutes.
 	Frames     [][]byte
 	Start, End time.Time
-	// Playable is the earliest time from which the frames could be played with no break.
+	// Playable is the earliest time from which the frames could be played with no break. It leaves out this end's own
+	// wait, on P25, for the link control in the first nine frames.
 	Playable time.Time
 	// Lost is set when the protocol's own ending never came.
 	Lost bool
@@ -161,7 +163,7 @@ func (e ear) ReceiveFrame(frame lmr.Frame) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if spurt := e.hearing[frame.Talkgroup]; len(spurt.Frames) < frameLimit {
-		if start := time.Now().Add(-time.Duration(len(spurt.Frames)) * frame.Codec.FrameDuration()); start.After(spurt.Playable) {
+		if start := time.Now().Add(-time.Duration(len(spurt.Frames)) * frame.Codec.FrameDuration()); start.After(spurt.Playable) || len(spurt.Frames) == p25.Superframe/2 {
 			spurt.Playable = start
 		}
 		spurt.Codec = frame.Codec

@@ -56,7 +56,7 @@ func newDevice(s *Server, account *Account, b binding) *device {
 		watches: map[string]*watch{}, advised: map[string]time.Time{}, mcptt: b.mcptt, extended: b.extended,
 	}
 	d.account.Store(account)
-	d.log = s.config.Log.With(zap.String("user", account.User.ID), zap.String("device", string(d.id)))
+	d.log = s.config.Log.WithLazy(zap.String("user", account.User.ID), zap.String("device", string(d.id)))
 	d.ctx, d.cancel = context.WithCancel(context.Background())
 	d.followBinding()
 	context.AfterFunc(d.ctx, d.followBinding)

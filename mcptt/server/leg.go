@@ -71,7 +71,7 @@ type leg struct {
 
 func (d *device) newLeg(name mcptt.Leg, invitation mcptt.Invite, peer string) *leg {
 	l := &leg{
-		device: d, name: name, log: d.log.With(zap.String("group", name.Group)),
+		device: d, name: name, log: d.log.WithLazy(zap.String("group", name.Group)),
 		accepted: make(chan mcptt.Accepted, 1), emergencies: make(chan urgency, 16), progress: make(chan mcptt.AdviceKind, 1),
 		invitation: invitation, call: invitation.Call, peer: peer, updated: time.NewTimer(time.Hour), newsWhileInvited: map[string]mcptt.Emergency{},
 		origin: session.NewOrigin(rand.Uint32()), forget: func() {}, session: sipstack.NewSessionTimer(),

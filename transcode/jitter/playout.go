@@ -8,6 +8,9 @@ const (
 	mostDelay  = 240 * time.Millisecond
 	// patience is how long a frame may be overdue before a filler is due in its place. Far ends ride over that much.
 	patience = 60 * time.Millisecond
+	// headStart is so much speech at a spurt's beginning that waiting for more serves nothing. P25 has that much by the
+	// time that it names the talker.
+	headStart = 100 * time.Millisecond
 	// driftWindow outlasts any burst pattern, so the shallowest the buffer gets in it is delay that serves nothing.
 	driftWindow = 2 * time.Second
 )
@@ -16,6 +19,8 @@ const (
 // The zero value knows nothing yet.
 type Estimate struct {
 	delay time.Duration
+	// tardy is set if a frame of the last spurt came after its time.
+	tardy bool
 }
 
 // Delay is how long the first frame of a spurt is held.
@@ -29,7 +34,7 @@ func (e *Estimate) Delay() time.Duration {
 // learn rises at once and falls by halves.
 func (e *Estimate) learn(worstLateness time.Duration) {
 	needed := min(worstLateness+leastDelay, mostDelay)
-	e.delay = max(needed, (e.Delay()+needed)/2)
+	e.delay, e.tardy = max(needed, (e.Delay()+needed)/2), worstLateness > 0
 }
 
 // Weight is how much a frame would be missed.
@@ -81,6 +86,7 @@ type Playout[T any] struct {
 	worstLateness time.Duration
 
 	playing bool
+	allowed time.Time // as Start gave it
 	due     time.Time
 	starved bool
 	filled  int // fillers given since the last frame that came
@@ -115,7 +121,9 @@ func (p *Playout[T]) Put(now time.Time, frame Frame[T]) bool {
 	slot := &p.ring[(p.head+p.count)%len(p.ring)]
 	frame.Data = append(slot.Data[:0], frame.Data...)
 	*slot = frame
-	p.count++
+	if p.count++; p.count == p.arrivals && p.Held() >= headStart && !p.estimate.tardy && p.due.After(later(now, p.allowed)) {
+		p.due = later(now, p.allowed)
+	}
 	return true
 }
 
@@ -135,7 +143,7 @@ func (p *Playout[T]) Held() time.Duration { return time.Duration(p.count) * p.in
 
 // Start lets playing begin, or begin again, no sooner than at.
 func (p *Playout[T]) Start(at time.Time) {
-	p.playing, p.due, p.baseline, p.excess = true, later(p.due, at), -1, 0
+	p.playing, p.allowed, p.due, p.baseline, p.excess = true, at, later(p.due, at), -1, 0
 }
 
 // Due is when Next will have something to give, unless a Put or End comes first. It is the zero time for never.

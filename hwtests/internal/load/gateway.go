@@ -94,6 +94,7 @@ func (p *process) get(ctx context.Context, path string) (string, error) {
 type reading struct {
 	usage
 	at        time.Time
+	own       time.Duration // the load's CPU
 	concealed float64
 	startUp   time.Duration
 }
@@ -104,7 +105,8 @@ func (p *process) read(ctx context.Context) (reading, error) {
 		return reading{}, err
 	}
 	used, err := usageOf(p.cmd.Process.Pid)
-	now := reading{usage: used, at: time.Now(), startUp: p.startUp}
+	own, _ := usageOf(os.Getpid()) // it is no part of the result
+	now := reading{usage: used, own: own.CPU, at: time.Now(), startUp: p.startUp}
 	for line := range strings.Lines(metrics) {
 		if strings.HasPrefix(line, "crosspatch_frames_lost_total") {
 			count, _ := strconv.ParseFloat(strings.TrimSpace(line[strings.LastIndex(line, " "):]), 64) // it is our own format

@@ -5,6 +5,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
+	"runtime/debug"
 	"sync"
 	"time"
 
@@ -118,6 +120,9 @@ func (r *run) startCalls(ctx context.Context) error {
 }
 
 func (r *run) measure(ctx context.Context) (*Report, error) {
+	// A collection of the load's own large heap would take both cores from the gateway.
+	runtime.GC()
+	defer debug.SetGCPercent(debug.SetGCPercent(400))
 	before, err := r.gateway.read(ctx)
 	if err != nil {
 		return nil, err

@@ -37,8 +37,10 @@ type Report struct {
 	RSSMB         float64 `json:"rss_mb"`
 	CPUPercent    float64 `json:"cpu_percent"`
 	CPUPerFrameUS float64 `json:"cpu_per_frame_us"`
-	StartSeconds  float64 `json:"start_seconds"`
-	SignInSeconds float64 `json:"sign_in_seconds"`
+	// LoadCPUPercent is what the load itself took, of one core.
+	LoadCPUPercent float64 `json:"load_cpu_percent"`
+	StartSeconds   float64 `json:"start_seconds"`
+	SignInSeconds  float64 `json:"sign_in_seconds"`
 	// Failures counts what was refused or went unanswered, by the reason.
 	Failures map[string]int `json:"failures"`
 }
@@ -114,7 +116,8 @@ func (t *tally) report(o Options, before, after reading) *Report {
 		Users: o.Users, Calls: o.Calls, Listeners: o.Listeners, Radios: o.Radios, Codec: string(phoneFormat().Codec), Cores: runtime.NumCPU(),
 		Seconds: round(elapsed.Seconds()), FramesDelivered: t.delivered, FramesLost: t.lost + int(after.concealed-before.concealed),
 		RSSMB: round(after.PeakMB), CPUPercent: round(100 * used.Seconds() / elapsed.Seconds()), CPUPerFrameUS: round(1e6 * used.Seconds() / float64(max(t.delivered, 1))),
-		StartSeconds: round(after.startUp.Seconds()), SignInSeconds: round(t.signingIn.Seconds()), Failures: t.failures, Samples: map[string]int{},
+		LoadCPUPercent: round(100 * (after.own - before.own).Seconds() / elapsed.Seconds()),
+		StartSeconds:   round(after.startUp.Seconds()), SignInSeconds: round(t.signingIn.Seconds()), Failures: t.failures, Samples: map[string]int{},
 	}
 	percentile := func(key string, samples []time.Duration, share float64) *float64 {
 		if r.Samples[key] = len(samples); len(samples) == 0 {

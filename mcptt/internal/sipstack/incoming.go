@@ -25,6 +25,7 @@ type Incoming struct {
 	cancelled context.Context
 	cancel    context.CancelCauseFunc
 
+	answer         atomic.Pointer[sip.Response] // the final one
 	rseq           atomic.Uint32
 	unacknowledged atomic.Bool
 
@@ -81,6 +82,7 @@ func (in *Incoming) send(response *sip.Response) error {
 	}
 	if !response.IsProvisional() {
 		in.final = response.StatusCode
+		in.answer.Store(response)
 	}
 	if in.IsInvite() && response.StatusCode >= 300 {
 		// sipgo parks a goroutine on the ACK until somebody takes it.

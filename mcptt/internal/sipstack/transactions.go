@@ -24,6 +24,7 @@ type transactions struct {
 	servers map[serverKey]*Incoming
 	clients map[clientKey]*outgoing
 	kept    int // bytes, for strangers
+	answers answers
 }
 
 // serverKey has the sender in it, so that nobody else can cancel a request.
@@ -60,6 +61,7 @@ func (t *transactions) terminate() {
 	for _, out := range clients {
 		out.Terminate()
 	}
+	t.answers.forget()
 }
 
 // absorb takes a request that belongs to work already under way, and so is subject to no limit.
@@ -76,7 +78,11 @@ func (s *Stack) absorb(in *Incoming) bool {
 		}
 		return true
 	case earlier == nil:
-		return false
+		answer := s.transactions.answers.find(in.keyAs(in.Method))
+		if answer != nil {
+			_ = in.wire.write(answer) // the peer asks again or gives up
+		}
+		return answer != nil
 	case in.IsCancel():
 		earlier.cancelBy(in)
 	default:
@@ -113,6 +119,10 @@ func (s *Stack) start(in *Incoming, size int) {
 			s.takePrack(in)
 		default:
 			s.handler.Request(in)
+		}
+		if answer := in.answer.Swap(nil); answer != nil && !in.IsInvite() && in.wire.stream == nil {
+			t.answers.keep(key, answer, size > 0)
+			keep = false
 		}
 		if in.tx.TerminateGracefully(); !keep {
 			in.tx.Terminate()

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"net"
+	"sync"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -17,10 +18,20 @@ type wire struct {
 	stream *stream // nil for UDP
 }
 
-func (w wire) WriteMsg(m sip.Message) error {
-	var text bytes.Buffer
-	m.StringWrite(&text)
-	return w.write(text.Bytes())
+var buffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
+
+// render lends a message's text, until use returns.
+func render(m sip.Message, use func(text []byte)) {
+	text := buffers.Get().(*bytes.Buffer)
+	defer buffers.Put(text)
+	text.Reset()
+	m.StringWrite(text)
+	use(text.Bytes())
+}
+
+func (w wire) WriteMsg(m sip.Message) (err error) {
+	render(m, func(text []byte) { err = w.write(text) })
+	return err
 }
 
 func (w wire) write(data []byte) error {
