@@ -203,6 +203,7 @@ func TestTrustedCoreRegistersAndATokenSaysWhoItIs(t *testing.T) {
 	holds(t, "an alert with no word from the core", core.ask("MESSAGE", alert), "SIP/2.0 401")
 	holds(t, "an alert", core.ask("MESSAGE", alert, asserted), "SIP/2.0 200")
 	r.want(200, "root", "GET /alerts", "", "sip:alice@example.org")
+	holds(t, "an alert with an old token", core.ask("MESSAGE", alert, asserted, "Authorization: Bearer "+r.resign(r.token("alice", handsetScopes), -time.Second)), "SIP/2.0 200")
 	holds(t, "the way back", header(core.await("MESSAGE sip:user000001@example.com"), "To"), "user000001@example.com")
 
 	holds(t, "the next user", publish("chief"), "SIP/2.0 200")
@@ -227,4 +228,51 @@ func TestOnlyATrustedCoreIsBelieved(t *testing.T) {
 	r.signIn("alice")
 	holds(t, "REGISTER", stranger.ask("REGISTER", content{}, "From: <sip:scscf>;tag=1"), "SIP/2.0 401")
 	holds(t, "an alert", stranger.ask("MESSAGE", about("fire1", raised("alert"))), "SIP/2.0 401")
+}
+
+func TestTokenThatHasRunOutHoldsNoEmergencyBack(t *testing.T) {
+	r := startCounty(t)
+	token := r.token("alice", handsetScopes)
+	expired := "Authorization: Bearer " + r.resign(token, -time.Second)
+	direct := r.rawPhone("alice")
+	direct.signIn()
+	holds(t, "a routine request", direct.ask("MESSAGE", about("fire1", cancelled("alert")), expired), "SIP/2.0 403", "expired")
+	holds(t, "her emergency", direct.ask("MESSAGE", about("fire1", raised("emergency")), expired), "SIP/2.0 200")
+	r.want(200, "root", "GET /emergencies", "", "sip:alice@")
+
+	proxy, alert := r.rawPhone("alice"), about("fire2", raised("alert"))
+	via := func(host string) string {
+		return "Via: SIP/2.0/UDP 10.0.0.2:5060;received=" + host + ";branch=z9hG4bK1"
+	}
+	brief := "Authorization: Bearer " + r.resign(token, 3*time.Second)
+	holds(t, "signing in", proxy.ask("REGISTER", content{}, via("127.0.1.1"), brief), "SIP/2.0 200")
+	for !strings.Contains(proxy.ask("MESSAGE", about("fire2", cancelled("alert")), via("127.0.1.1"), brief), "expired") {
+		time.Sleep(100 * time.Millisecond)
+	}
+	holds(t, "a neighbour's replay", proxy.ask("MESSAGE", alert, via("127.0.1.3"), brief), "SIP/2.0 403")
+	holds(t, "a token that she never gave", proxy.ask("MESSAGE", alert, via("127.0.1.1"), expired), "SIP/2.0 403")
+	r.want(200, "root", "GET /alerts", "", "!alice")
+	holds(t, "her alert behind a proxy", proxy.ask("MESSAGE", alert, via("127.0.1.1"), brief), "SIP/2.0 200")
+	r.want(200, "root", "GET /alerts", "", "sip:alice@")
+}
+
+func TestGuessingSparesADeviceThatChangesItsFlow(t *testing.T) {
+	r := startCounty(t)
+	phone, stranger := r.rawPhone("alice"), r.rawPhone("alice")
+	phone.signIn()
+	guess := func() {
+		for tries := 0; !strings.Contains(stranger.proving("REGISTER", "guess", content{}), "too many"); tries++ {
+			if tries > 8 {
+				t.Fatal("guessing is not slowed")
+			}
+		}
+	}
+	guess()
+	large := r.rawPhone("alice", fmt.Sprintf("Contact: <sip:alice@%s>", phone.conn.LocalAddr()))
+	holds(t, "her alert from another port", large.proving("MESSAGE", "pw-alice", about("fire1", raised("alert"))), "SIP/2.0 200")
+	r.want(200, "root", "GET /alerts", "", "sip:alice@")
+	guess()
+	reconnected := r.rawPhone("alice")
+	reconnected.callID, reconnected.sequence = phone.callID, phone.sequence
+	reconnected.signIn()
 }

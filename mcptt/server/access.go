@@ -2,6 +2,7 @@ package server
 
 import (
 	"crypto/rand"
+	"crypto/sha256"
 	"net/netip"
 	"slices"
 	"time"
@@ -15,7 +16,7 @@ type Access struct {
 	// AlwaysChallenge takes no request for the address it comes from, which a border controller may hide.
 	AlwaysChallenge bool
 	// Attempt is told of each try at a password, and returns how long the sender has yet to wait before one counts.
-	// device is empty unless the try comes from where one of the user's devices is signed in.
+	// device is empty unless the try seems to come from one of the user's signed-in devices.
 	Attempt func(name string, from netip.Addr, device string, right bool) (wait time.Duration)
 	// Authorise gives the name of the account that an access token is for.
 	Authorise func(token string) (name string, err error)
@@ -60,4 +61,12 @@ type standing struct {
 	identity sip.Uri
 	// asserted is set for a client that an IMS core has registered.
 	asserted bool
+	// lastToken is the latest access token that it was believed for.
+	lastToken tokenHash
 }
+
+type tokenHash [sha256.Size]byte
+
+func hashToken(token string) tokenHash { return sha256.Sum256([]byte(token)) }
+
+func (h tokenHash) is(token string) bool { return token != "" && h == hashToken(token) }

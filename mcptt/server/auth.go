@@ -48,8 +48,16 @@ func (s *Server) sender(in *sipstack.Incoming) (*device, error) {
 	name, onFlow := in.From().Address.User, func(b binding) bool { return b.source == in.Flow }
 	devices := slices.DeleteFunc(s.devicesCalled(name), func(d *device) bool { return d.currentBinding().asserted })
 	d := newest(devices, onFlow)
-	if d != nil && in.Flow.Origin == "" && accessToken(in) == "" && !s.config.Access.AlwaysChallenge {
+	token, ownFlow := accessToken(in), d != nil && in.Flow.Origin == "" && !s.config.Access.AlwaysChallenge
+	if ownFlow && (token == "" || callsForHelp(in)) {
 		return d, nil
+	}
+	// A token runs out, and its issuer may be down just when it is needed.
+	if last := newest(devices, func(b binding) bool { return b.sameHost(in.Flow) && b.lastToken.is(token) }); last != nil && callsForHelp(in) {
+		if d != nil && d.name == last.name {
+			return d, nil
+		}
+		return last, nil
 	}
 	account, err := s.authenticate(in, name)
 	if err != nil {
@@ -65,7 +73,21 @@ func (s *Server) sender(in *sipstack.Incoming) (*device, error) {
 	if d == nil {
 		return nil, mcptt.ErrNotSignedIn
 	}
+	if token != "" {
+		d.mu.Lock()
+		d.binding.lastToken = hashToken(token)
+		d.mu.Unlock()
+	}
 	return d, nil
+}
+
+// callsForHelp is true of a request that raises an emergency, an imminent peril or an alert.
+func callsForHelp(in *sipstack.Incoming) bool {
+	if in.Method != sip.INVITE && in.Method != sip.MESSAGE {
+		return false
+	}
+	content, err := sipstack.Content(in.Request)
+	return err == nil && content.Info != nil && (content.Info.Urgent() || raisesUrgency(content.Info))
 }
 
 // authenticate finds whose request this is, by its token or else its digest. name is the user that it claims to be.

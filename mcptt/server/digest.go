@@ -46,11 +46,7 @@ func (s *Server) checkDigest(in *sipstack.Incoming, name string, account *Accoun
 	}
 	right := s.proves(credentials, account, in.Method)
 	if attempt := s.config.Access.Attempt; attempt != nil {
-		device := ""
-		if d := s.findDevice(account, func(b binding) bool { return b.source == in.Flow }); d != nil {
-			device = string(d.id)
-		}
-		if wait := attempt(name, in.Flow.Remote.Addr(), device, right); wait > 0 {
+		if wait := attempt(name, in.Flow.Remote.Addr(), s.attempter(in, account), right); wait > 0 {
 			return rejection{status: 403, code: 101, text: fmt.Sprint("too many failed sign-ins; try again in ", wait)}
 		}
 	}
@@ -58,6 +54,22 @@ func (s *Server) checkDigest(in *sipstack.Incoming, name string, account *Accoun
 		return rejection{status: 403, code: 101, text: "wrong user name or password"}
 	}
 	return nil
+}
+
+// attempter names the signed-in device that a try seems to be from, or is empty. One that has reconnected, or moved to
+// TCP for a large request, is easier to pass for, and so is counted apart from its own flow.
+func (s *Server) attempter(in *sipstack.Incoming, account *Account) string {
+	if d := s.findDevice(account, func(b binding) bool { return b.source == in.Flow }); d != nil {
+		return string(d.id)
+	}
+	moved := s.findDevice(account, func(b binding) bool {
+		sameContact := in.Contact() != nil && b.contact.Addr() == in.Contact().Address.Addr()
+		return b.callID == in.CallID().Value() || (b.sameHost(in.Flow) && (sameContact || in.Flow.Origin != ""))
+	})
+	if moved != nil {
+		return string(moved.id) + " moved"
+	}
+	return ""
 }
 
 func (s *Server) proves(credentials *digest.Credentials, account *Account, method sip.RequestMethod) bool {

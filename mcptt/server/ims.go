@@ -145,7 +145,9 @@ func (s *Server) identifyAsserted(in *sipstack.Incoming, identities []sip.Uri) (
 	for _, identity := range identities {
 		if b, registered := s.fromCores.find(identity); registered && token != "" {
 			account, err := s.authorise(token)
-			if err != nil {
+			if d := s.deviceAsserted(identity); err != nil && d != nil && callsForHelp(in) {
+				return d, nil // the core's word would have been enough
+			} else if err != nil {
 				return nil, err
 			}
 			ready, err := s.bindAsserted(account, b)

@@ -44,6 +44,7 @@ func (s *Server) register(in *sipstack.Incoming) {
 	default:
 		b := s.bindingOf(in, contact)
 		b.identity = sip.Uri{User: in.To().Address.User, Host: s.config.Domain}
+		b.lastToken = hashToken(accessToken(in))
 		if ready, err = s.bind(account, b); err != nil {
 			s.refuse(in, err)
 			return
