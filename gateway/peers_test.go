@@ -66,3 +66,10 @@ func TestSitesInThePeersManualAreSound(t *testing.T) {
 		}
 	}
 }
+
+func TestCheckListsPeersAndReadsEveryAuthority(t *testing.T) {
+	s, err := ParseSite("site.yaml", []byte(peeredSite+"signin: {issuer: 'https://id.example', authority: issuer.pem}"))
+	check(t, err)
+	holds(t, "the summary", s.Summary(), "Peer county", "192.0.2.7:5063", "our sip:fire1@city.example", "its sip:ops@county.example as sip:ops@city.example")
+	holds(t, "the warnings", strings.Join(s.Warnings(), "\n"), "site.yaml:10: authority: open county.pem", "site.yaml:14: authority: open issuer.pem")
+}

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"crosspatch/gateway/internal/certificate"
 	"crosspatch/gateway/internal/directory"
 	"crosspatch/gateway/internal/site"
 	"crosspatch/lmr"
@@ -90,6 +91,17 @@ func (s *Site) Summary() string {
 		}
 		out.WriteByte('\n')
 	}
+	for _, p := range s.site.Peers.Systems {
+		var shared []string
+		for _, group := range p.Groups {
+			if group.Theirs == "" {
+				shared = append(shared, "our "+group.ID)
+			} else {
+				shared = append(shared, fmt.Sprintf("its %s as %s", group.Theirs, group.ID))
+			}
+		}
+		fmt.Fprintf(&out, "Peer %s, %s at %s, heard on %s: %s\n", p.Name, p.Host, p.Address, s.site.Peers.Address, strings.Join(shared, ", "))
+	}
 	return out.String()
 }
 
@@ -99,6 +111,14 @@ func (s *Site) Warnings() []string {
 	if files := s.site.TLS; files.Certificate != "" {
 		if _, err := files.Load(); err != nil {
 			warnings = append(warnings, s.site.TLSProblem(err).Error())
+		}
+	}
+	if _, err := certificate.Authorities(s.site.SignIn.Authority); err != nil {
+		warnings = append(warnings, s.site.AuthorityProblem(err).Error())
+	}
+	for _, p := range s.site.Peers.Systems {
+		if _, err := p.ReadAuthorities(); err != nil {
+			warnings = append(warnings, err.Error())
 		}
 	}
 	for _, group := range s.site.Directory.Groups {

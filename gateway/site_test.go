@@ -54,6 +54,8 @@ func TestMistakesAreRefusedWithLineAndCure(t *testing.T) {
 		{"ids: 2000-2999", "ids: 1001", 13, "already mapped to sip:alice@example.org", "one user"},
 		{"p25: 1001", "p25: 16777215", 11, "out of range", "1-16777212"},
 		{"127.0.0.1:34001", "0.0.0.0:5060", 22, "port 5060 is already used on line 3", "its own port"},
+		{"links:", "http: {listen: 127.0.0.1:34001}\nlinks:", 23, "port 34001 is already used on line 14", "its own port"},
+		{"listen: 127.0.0.1:5060", "tls: {listen: 127.0.0.1:34001}\ntls: {certificate: a, key: b}", 23, "port 34001 is already used on line 3", "its own port"},
 		{"listen: 127.0.0.1:5060", "listen: 0.0.0.0:5060", 9, "lab password", "another password"},
 		{"links:", "http: {listen: 0.0.0.0:8080}\nlinks:", 9, "lab password", "another password"},
 		{"name: ems", "name: ems\n    emergency_timeout: 30ms", 7, "before anyone could answer", "30m"},

@@ -52,7 +52,10 @@ const analogDeafTime = 250 * time.Millisecond
 
 func (r *reader) readLinks(nodes []*node, priorities map[lmr.System]mapping.Priorities, statuses map[uint16]string) {
 	taken := map[string]int{}
-	listening := []claimedPort{{r.site.SIP.Address, r.site.SIP.Problem("listen", "", "").Line}}
+	var listening []claimedPort
+	for _, own := range []Listener{r.site.SIP, r.site.SIPTLS, r.site.HTTP} {
+		listening = append(listening, claimedPort{own.Address, own.Problem("listen", "", "").Line})
+	}
 	for _, n := range nodes {
 		radio := r.kindOf(n)
 		if radio == nil {
