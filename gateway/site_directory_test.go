@@ -13,8 +13,6 @@ import (
 
 // everyKey sets each field of the directory to something other than its zero.
 const everyKey = `domain: example.org
-tls: {certificate: gateway.pem, key: gateway.key}
-sip: {tls: {}}
 service: {max_legs: 9, call_queue_timeout: 5s, private_hang_time: 6s, private_max_duration: 7m, duration_warning: 8s,
   default_dispatcher: alice, default_dispatch_group: sub, open_alert_group: sub, min_regroup_priority: 5, max_regroup_priority: 99,
   bearers: [{class: peril, min_priority: 10, resource_priority: mcpttp.13, dscp: 34, arp: 4, qci: 66}]}
@@ -44,6 +42,8 @@ users:
      limits: {calls_per_device: 1, transmissions_per_device: 2, calls: 3, transmissions: 4, private_calls_per_device: 5},
      monitoring: sub, setup_tone: false, receipt_style: silent, incoming_style: visual, alert_styles: [visual]}
 links: [{name: p25, kind: dfsi, remote: "127.0.0.1:50006", talkgroups: {1: open1}, channels: 2, dispatcher: local}]
+tls: {certificate: gateway.pem, key: gateway.key}
+sip: {tls: {}}
 `
 
 // fieldsSet notes, for each field under a value, whether it is ever other than zero.
