@@ -1,6 +1,8 @@
 package gateway
 
 import (
+	"net/netip"
+
 	"crosspatch/gateway/internal/signin"
 	"crosspatch/gateway/internal/site"
 	"crosspatch/gateway/internal/xcap"
@@ -30,7 +32,16 @@ func (g *Gateway) openAccess(s *site.Site, url string) (_ server.Access, err err
 // registrars lists where a client signs in, best first.
 func (g *Gateway) registrars() (uris []string) {
 	if address := g.TLSAddress(); address.IsValid() {
-		uris = append(uris, "sips:"+g.web.reachedAt(address))
+		uris = append(uris, "sips:"+g.registrarAt(address, g.certificate.Names(address.Addr())))
 	}
-	return append(uris, "sip:"+g.web.reachedAt(g.SIPAddress()))
+	return append(uris, "sip:"+g.registrarAt(g.SIPAddress(), true))
+}
+
+// registrarAt goes by the web server's name where a listener's own address is no use to a client: the certificate lacks
+// it, or it is behind a NAT.
+func (g *Gateway) registrarAt(listener netip.AddrPort, certified bool) string {
+	if !certified || (g.directory.Current().Advertise.IsValid() && !listener.Addr().IsLoopback()) {
+		listener = netip.AddrPortFrom(netip.IPv4Unspecified(), listener.Port())
+	}
+	return g.web.reachedAt(listener)
 }

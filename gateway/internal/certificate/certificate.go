@@ -5,6 +5,7 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"fmt"
+	"net/netip"
 	"os"
 	"sync"
 	"sync/atomic"
@@ -102,6 +103,11 @@ func (k *Keeper) Config() *tls.Config {
 		GetCertificate:       func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return k.current.Load(), nil },
 		GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return k.current.Load(), nil },
 	}
+}
+
+// Names reports whether the latest certificate holds for an IP address.
+func (k *Keeper) Names(address netip.Addr) bool {
+	return k.current.Load().Leaf.VerifyHostname(address.WithZone("").String()) == nil
 }
 
 // Close stops watching.
