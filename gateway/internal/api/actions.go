@@ -125,5 +125,8 @@ func postMessage(c *caller, in *struct{ Body messageRequest }) (*done, error) {
 	if c.hidden(to) && m.Order == "" { // as for an ID that is nobody's
 		return nil, mcptt.ErrUnknownUser
 	}
+	if err := c.needsHTTPS(to); err != nil && m.Order == "" {
+		return nil, err
+	}
 	return c.act(post, "send "+cmp.Or(string(m.Order), "message"), to, to)
 }

@@ -104,6 +104,9 @@ func (c *caller) noticeEvent(notice mcptt.Notice) event {
 	case mcptt.DeviceChanged:
 		return event{Type: "device", Device: new(deviceOf(n.Device)), By: someone(&n.By)}
 	case mcptt.Message:
+		if n.Encrypted && !byHTTPS(c.request) {
+			return event{}
+		}
 		note := n.Note
 		e := event{Type: "message", User: someone(&n.From), Message: &message{n.To, note.Text, note.Status, note.Order, note.Reply, note.Delivery, note.Ref}}
 		if n.ToGroup {

@@ -143,8 +143,7 @@ func (a *API) BeginSession(w http.ResponseWriter, r *http.Request, account *serv
 }
 
 func cookieFor(r *http.Request, token string) *http.Cookie {
-	secure := r.TLS != nil || r.Header.Get("X-Forwarded-Proto") == "https"
-	return &http.Cookie{Name: sessionCookie, Value: token, Path: Prefix, HttpOnly: true, Secure: secure, SameSite: http.SameSiteStrictMode}
+	return &http.Cookie{Name: sessionCookie, Value: token, Path: Prefix, HttpOnly: true, Secure: byHTTPS(r), SameSite: http.SameSiteStrictMode}
 }
 
 // fromScript is a request for which a challenge would make the browser open its own password box over the console.

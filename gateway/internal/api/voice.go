@@ -28,6 +28,5 @@ func (c *caller) serveVoice() {
 		return
 	}
 	from, _ := netip.ParseAddrPort(c.request.RemoteAddr) // with no address, it is at no site
-	encrypted := c.request.TLS != nil || c.request.Header.Get("X-Forwarded-Proto") == "https"
-	c.api.Desks.Serve(socket, desk.Seat{Name: c.name, UserID: c.User.ID, Address: from.Addr().Unmap(), Encrypted: encrypted, Check: c.identify})
+	c.api.Desks.Serve(socket, desk.Seat{Name: c.name, UserID: c.User.ID, Address: from.Addr().Unmap(), Encrypted: byHTTPS(c.request), Check: c.identify})
 }
