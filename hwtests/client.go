@@ -88,13 +88,19 @@ type clientOperator struct {
 
 // signIn leaves the phone nil if it could only raise the alert that the session begins with.
 func (c *clientOperator) signIn(ctx context.Context, options ClientOptions) error {
-	token, err := c.start(ctx, &options)
-	if err != nil {
-		return err
+	handset, unconfigured := c.start(ctx, &options)
+	if handset == nil && unconfigured != nil {
+		return unconfigured
 	}
 	config, err := c.configure(options)
-	if config.Token = token; err != nil {
-		return err
+	if err != nil {
+		return cmp.Or(unconfigured, err)
+	}
+	if unconfigured != nil {
+		return c.alertUnverified(ctx, config, options.Commands, unconfigured)
+	}
+	if handset != nil {
+		config.Token = handset.Token
 	}
 	var formats []transcode.Format
 	for _, name := range options.Codecs {
@@ -107,32 +113,44 @@ func (c *clientOperator) signIn(ctx context.Context, options ClientOptions) erro
 	ctx, stop := context.WithTimeout(ctx, answerLimit)
 	defer stop()
 	c.phone, err = rig.NewPhone(ctx, config, formats...)
-	if _, refused := errors.AsType[*client.Refused](err); !refused || !slices.Contains(options.Commands, "alert") || client.OpenAlert(ctx, config) != nil {
+	if _, refused := errors.AsType[*client.Refused](err); !refused {
 		return err
 	}
+	return c.alertUnverified(ctx, config, options.Commands, err)
+}
+
+// alertUnverified returns why the sign-in failed, unless an alert was all that was asked for and it got through.
+func (c *clientOperator) alertUnverified(ctx context.Context, config client.Config, commands []string, why error) error {
+	ctx, stop := context.WithTimeout(ctx, answerLimit)
+	defer stop()
+	if !slices.Contains(commands, "alert") || client.OpenAlert(ctx, config) != nil {
+		return why
+	}
 	c.report("could not sign in; the service has received the alert as unverified")
-	if len(options.Commands) > 1 {
-		return err
+	if len(commands) > 1 {
+		return why
 	}
 	return nil
 }
 
 // start fills the options in from the documents at their start address, if they have one.
-func (c *clientOperator) start(ctx context.Context, options *ClientOptions) (token func() (string, error), err error) {
+func (c *clientOperator) start(ctx context.Context, options *ClientOptions) (*bootstrap.Handset, error) {
 	if options.Start == "" {
 		return nil, nil
 	}
 	handset, err := bootstrap.Run(ctx, bootstrap.Options{Start: options.Start, Name: options.User, Password: options.Password, Token: options.Token, TLS: options.TLS})
-	if err != nil {
+	if handset == nil {
 		return nil, err
 	}
-	c.report("configured as %s (%s), with the groups: %s", handset.Alias, handset.ID, strings.Join(handset.Groups, ", "))
+	if err == nil {
+		c.report("configured as %s (%s), with the groups: %s", handset.Alias, handset.ID, strings.Join(handset.Groups, ", "))
+	}
 	options.Server, options.Domain, options.Service, c.domain = handset.Registrar, handset.Domain, handset.Service, handset.Domain
 	options.User, _, _ = strings.Cut(options.User, "@")
 	if !handset.Secure {
 		options.TLS = nil
 	}
-	return handset.Token, nil
+	return handset, err
 }
 
 func (c *clientOperator) configure(options ClientOptions) (config client.Config, err error) {

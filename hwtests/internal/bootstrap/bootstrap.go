@@ -12,6 +12,7 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/oauth2"
@@ -40,6 +41,7 @@ type Handset struct {
 	// Groups are their display names.
 	Groups []string
 	tokens oauth2.TokenSource
+	latest atomic.Pointer[oauth2.Token]
 	web    *http.Client
 }
 
@@ -53,7 +55,8 @@ type initialDocument struct {
 	Registrars []string `xml:"on-network>anyExt>registrar"`
 }
 
-// Run goes from the start address to the last group's document.
+// Run goes from the start address to the last group's document. If it fails after it has learnt the registrar, it
+// returns that much too, for an alert.
 func Run(ctx context.Context, options Options) (*Handset, error) {
 	start, err := url.Parse(options.Start)
 	if err != nil || start.Host == "" {
@@ -73,22 +76,25 @@ func Run(ctx context.Context, options Options) (*Handset, error) {
 	scheme, registrar, _ := strings.Cut(initial.Registrars[0], ":")
 	h.Domain, h.Service, h.Registrar, h.Secure = initial.Domain, initial.Service, registrar, scheme == "sips"
 	if h.tokens, err = h.signIn(ctx, initial, options); err != nil {
-		return nil, err
+		return h, err
 	}
 	token, err := h.Token()
 	if err == nil {
 		h.ID, err = userOf(token)
 	}
 	if err != nil {
-		return nil, err
+		return h, err
 	}
 	return h, h.readDocuments(ctx, initial)
 }
 
-// Token is an access token, renewed when it is about to run out.
+// Token is an access token, renewed when it is about to run out. While that fails it is the old one, which still
+// serves for an emergency.
 func (h *Handset) Token() (string, error) {
 	token, err := h.tokens.Token()
-	if err != nil {
+	if err == nil {
+		h.latest.Store(token)
+	} else if token = h.latest.Load(); token == nil {
 		return "", fmt.Errorf("renewing the access token: %w", err)
 	}
 	return token.AccessToken, nil
