@@ -33,23 +33,27 @@ linters:
         mcptt:
           list-mode: lax
           files: ["${base-path}/mcptt/**"]
-          allow: [crosspatch/mcptt]
+          allow: [crosspatch/mcptt, crosspatch/internal/fuzztest]
           deny: [{ pkg: crosspatch/, desc: mcptt imports nothing else of ours }]
         lmr:
           list-mode: lax
           files: ["${base-path}/lmr/**"]
-          allow: [crosspatch/lmr]
+          allow: [crosspatch/lmr, crosspatch/internal/fuzztest]
           deny: [{ pkg: crosspatch/, desc: lmr imports nothing else of ours }]
         transcode:
           list-mode: lax
           files: ["${base-path}/transcode/**"]
-          allow: [crosspatch/transcode]
+          allow: [crosspatch/transcode, crosspatch/internal/fuzztest]
           deny: [{ pkg: crosspatch/, desc: transcode imports nothing else of ours }]
         mapping:
           list-mode: lax
           files: ["${base-path}/mapping/**"]
           allow: [crosspatch/mapping, crosspatch/mcptt, crosspatch/lmr]
           deny: [{ pkg: crosspatch/, desc: mapping imports only mcptt and lmr }]
+        product:
+          list-mode: lax
+          files: ["!$test"]
+          deny: [{ pkg: crosspatch/internal/fuzztest, desc: it is for tests alone }]
         gateway:
           list-mode: lax
           files: ["${base-path}/gateway/**"]

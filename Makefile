@@ -12,7 +12,7 @@ LINTER := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/crosspatch/golangci-lint-$(LINT
 # Go's own installer leaves it off the path.
 export PATH := $(PATH):/usr/local/go/bin
 
-.PHONY: build demo test lint lint-console bench go
+.PHONY: build demo test lint lint-console bench fuzz go
 
 build: go
 	CGO_ENABLED=0 go build -trimpath -o bin/crosspatch ./cmd/crosspatch
@@ -43,6 +43,13 @@ bench: build
 	@sh .ci/need $(RUN_PACKAGES) rtpengine-daemon libavcodec-extra
 	go test -run '^$$' -bench . -benchtime 1x ./hwtests/internal/load
 	bin/crosspatch load
+
+# Each target in turn: make fuzz FUZZ_TIME=5m FUZZ_PACKAGES=./lmr/...
+FUZZ_TIME     := 10s
+FUZZ_MEMORY   := 2048
+FUZZ_PACKAGES := ./...
+fuzz: go
+	@sh .ci/fuzz $(FUZZ_TIME) $(FUZZ_MEMORY) $(FUZZ_PACKAGES)
 
 $(LINTER):
 	GOBIN=$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)

@@ -9,6 +9,8 @@ import (
 	"testing"
 
 	"golang.org/x/text/encoding/unicode"
+
+	"crosspatch/internal/fuzztest"
 )
 
 const soundSite = `domain: example.org
@@ -175,7 +177,7 @@ func FuzzParseSite(f *testing.F) {
 	lab, _ := os.ReadFile("../configs/lab.yaml")
 	f.Add(lab)
 	f.Add([]byte(strings.ReplaceAll(soundSite, "fire1", "&a [*a, {<<: *a}]")))
-	f.Fuzz(func(t *testing.T, text []byte) {
+	fuzztest.Run(f, 100, func(t *testing.T, text []byte) {
 		if site, err := ParseSite("fuzz.yaml", text); err != nil && !strings.HasPrefix(err.Error(), "fuzz.yaml:") || err == nil && site.Summary() == "" {
 			t.Errorf("got %v", err)
 		}

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"testing"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/transcode/internal/testspeech"
 )
 
@@ -156,7 +157,7 @@ func FuzzDecode(f *testing.F) {
 			usable = append(usable, codec)
 		}
 	}
-	f.Fuzz(func(t *testing.T, pick uint8, first, second []byte) {
+	fuzztest.Run(f, 20, func(t *testing.T, pick uint8, first, second []byte) {
 		codec := usable[int(pick)%len(usable)]
 		decoder := mustDecoder(t, codec)
 		for _, frame := range [][]byte{first, second, nil, first, first, second} {

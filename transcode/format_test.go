@@ -2,6 +2,8 @@ package transcode
 
 import (
 	"testing"
+
+	"crosspatch/internal/fuzztest"
 )
 
 var formatExamples = []struct {
@@ -64,7 +66,7 @@ func FuzzParseFormat(f *testing.F) {
 	for _, c := range formatExamples {
 		f.Add(c.name, c.clockRate, c.fmtp)
 	}
-	f.Fuzz(func(t *testing.T, name string, clockRate int, fmtp string) {
+	fuzztest.Run(f, 100, func(t *testing.T, name string, clockRate int, fmtp string) {
 		format, ok := ParseFormat(name, clockRate, fmtp)
 		name, clockRate, _, fmtp = format.SDP()
 		if again, okAgain := ParseFormat(name, clockRate, fmtp); again != format || okAgain != ok {

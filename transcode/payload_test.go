@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"slices"
 	"testing"
+
+	"crosspatch/internal/fuzztest"
 )
 
 func unpackAll(t *testing.T, format Format, payloads [][]byte) (all [][]byte) {
@@ -101,7 +103,7 @@ func FuzzUnpack(f *testing.F) {
 	for _, c := range malformedPayloads {
 		f.Add(uint8(slices.Index(formats, c.format)), c.payload)
 	}
-	f.Fuzz(func(t *testing.T, pick uint8, payload []byte) {
+	fuzztest.Run(f, 100, func(t *testing.T, pick uint8, payload []byte) {
 		format := formats[int(pick)%len(formats)]
 		frames, err := NewUnpacker(format).Unpack(payload)
 		if err != nil {

@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"testing"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/lmr/internal/linktest"
 )
 
@@ -78,7 +79,7 @@ func TestAMachineWithNoDevicesIsNoError(t *testing.T) {
 func FuzzSoundCards(f *testing.F) {
 	f.Add(" 1 [Device         ]: USB-Audio - USB PnP Sound Device")
 	f.Add("--- no soundcards ---")
-	f.Fuzz(func(t *testing.T, junk string) {
+	fuzztest.Run(f, 10, func(t *testing.T, junk string) {
 		b := builder{tree(t.TempDir()), t}
 		b.file("proc/asound/cards", junk+"\n 7 [Last ]: USB-Audio - Last")
 		b.file("proc/asound/card7/pcm0c", "")

@@ -130,6 +130,10 @@ func leafOf(t *testing.T, config *tls.Config) *x509.Certificate {
 
 func newBench(t *testing.T) *bench {
 	t.Parallel()
+	return startBench(t)
+}
+
+func startBench(t *testing.T) *bench {
 	b := &bench{t: t, ourTLS: testcert.New(t, "our.example"), theirTLS: testcert.New(t, "their.example")}
 	b.core = mcptt.NewCore(mcptt.Directory{Groups: []mcptt.Group{mcptt.NewGroup(fire), mcptt.NewGroup(secret), mcptt.NewGroup(joined)}})
 	b.stack = b.dialler(b.theirTLS)

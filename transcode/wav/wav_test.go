@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/transcode/internal/testspeech"
 )
 
@@ -104,7 +105,7 @@ func FuzzDecode(f *testing.F) {
 	for _, file := range damaged(data[:80]) {
 		f.Add(file)
 	}
-	f.Fuzz(func(t *testing.T, file []byte) {
+	fuzztest.Run(f, 100, func(t *testing.T, file []byte) {
 		if pcm, rate, err := Decode("fuzz", file); err == nil && (rate < minRate || len(pcm) > len(file)) {
 			t.Errorf("got %d samples at %d from %d bytes", len(pcm), rate, len(file))
 		}

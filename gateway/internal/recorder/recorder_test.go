@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"crosspatch/gateway/internal/media"
+	"crosspatch/internal/fuzztest"
 	"crosspatch/lmr"
 	"crosspatch/mcptt"
 	"crosspatch/transcode"
@@ -257,7 +258,7 @@ func TestEncryptedFramesAreStoredAndExportedAsReceived(t *testing.T) {
 
 func FuzzFrames(f *testing.F) {
 	f.Add(appendFrame(appendFrame(nil, []byte("abc"), lmr.Cipher{Encrypted: true, Slot: 1}), nil, lmr.Cipher{}))
-	f.Fuzz(func(t *testing.T, stored []byte) {
+	fuzztest.Run(f, 100, func(t *testing.T, stored []byte) {
 		var again []byte
 		if eachFrame(stored, func(data []byte, cipher lmr.Cipher) { again = appendFrame(again, data, cipher) }) == nil && len(again) > len(stored) {
 			t.Fatalf("%x was written again as %x", stored, again)

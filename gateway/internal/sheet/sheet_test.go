@@ -11,6 +11,8 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
+
+	"crosspatch/internal/fuzztest"
 )
 
 var options = Options{Score: func(cells []string) int {
@@ -141,7 +143,7 @@ func FuzzRead(f *testing.F) {
 	_ = WriteXLSX(&book, Table{Name: "a", Header: []string{"id"}, Rows: []Row{{Cells: []string{"1"}}}})
 	f.Add(book.Bytes())
 	f.Add([]byte("title\nid;alias\n\"1,234\" ;=\"x\"\n1.2E+1;\xe9\n"))
-	f.Fuzz(func(t *testing.T, data []byte) {
+	fuzztest.Run(f, 100, func(t *testing.T, data []byte) {
 		tables, _, _ := Read(data, options)
 		for _, table := range tables {
 			last := table.HeaderRow

@@ -10,6 +10,7 @@ import (
 	pion "github.com/pion/rtp"
 	"go.uber.org/goleak"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/lmr"
 	"crosspatch/lmr/analog/internal/farend"
 	"crosspatch/lmr/analog/internal/stream"
@@ -222,7 +223,7 @@ func FuzzLink(f *testing.F) {
 		script = append(append(script, byte(len(packet)), 4), packet...)
 	}
 	f.Add(script)
-	f.Fuzz(func(t *testing.T, input []byte) {
+	fuzztest.Run(f, 100, func(t *testing.T, input []byte) {
 		for _, b := range []*linktest.Bench{newBench(t), newBench(t, byVOX)} {
 			for script := input; len(script) >= 2 && len(script) >= 2+int(script[0]); script = script[2+int(script[0]):] {
 				b.Machine.Datagram(b.Now, 0, []netip.AddrPort{far, farMoved}[script[1]&1], script[2:2+int(script[0])])

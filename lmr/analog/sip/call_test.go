@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/lmr"
 	"crosspatch/lmr/internal/linktest"
 )
@@ -279,7 +280,7 @@ func FuzzLink(f *testing.F) {
 	seed := newBench(f, answering)
 	f.Add(seed.request("INVITE", boxSDP), events(newSource(1), "1")[0])
 	f.Add(seed.respond(newBench(f).sent("INVITE")[0], 200, boxSDP), newSource(1).Audio(loud(1))[0])
-	f.Fuzz(func(t *testing.T, message, packet []byte) {
+	fuzztest.Run(f, 100, func(t *testing.T, message, packet []byte) {
 		b := newBench(t, answering)
 		b.invite(boxSDP)
 		b.Feed(voiceSocket, boxVoice, packet)

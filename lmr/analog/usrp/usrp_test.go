@@ -12,6 +12,7 @@ import (
 
 	"go.uber.org/goleak"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/lmr"
 	"crosspatch/lmr/analog/internal/farend"
 	"crosspatch/lmr/internal/linktest"
@@ -239,7 +240,7 @@ func FuzzDatagram(f *testing.F) {
 	for _, data := range say(f, engine, pcm(1)) {
 		f.Add(data)
 	}
-	f.Fuzz(func(t *testing.T, data []byte) {
+	fuzztest.Run(f, 100, func(t *testing.T, data []byte) {
 		if d, err := parse(data); err == nil {
 			again, err := parse(d.appendTo(nil))
 			linktest.Must(t, err)

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"testing"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/lmr"
 	"crosspatch/lmr/internal/linktest"
 	"crosspatch/lmr/internal/mdc"
@@ -135,7 +136,7 @@ func TestFieldNote9AnUnlistedFunctionToneIsDroppedAndCounted(t *testing.T) {
 
 func FuzzReceive(f *testing.F) {
 	f.Add(slices.Concat(linktest.Linear(slices.Concat(word(100), burst(mdc.TrailingID, 1)))...), uint64(0xFFFF0F))
-	f.Fuzz(func(t *testing.T, audio []byte, busy uint64) {
+	fuzztest.Run(f, 100, func(t *testing.T, audio []byte, busy uint64) {
 		b := newBench(t, withMDC)
 		for index, frame := range slices.Collect(slices.Chunk(linktest.Samples(audio[:len(audio)&^1]), 160)) {
 			b.SetCOR(b.now, busy>>(index%64)&1 != 0)

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/lmr"
 	"crosspatch/lmr/internal/linktest"
 )
@@ -186,7 +187,7 @@ func FuzzDecoder(f *testing.F) {
 	whole := slices.Concat(linktest.Linear(Append(nil, alarm, 8000))...)
 	f.Add(whole, byte(1), byte(0x80), uint16(0x1234))
 	f.Add(whole[:1500], byte(opCall), byte(0x89), uint16(0xFFFF))
-	f.Fuzz(func(t *testing.T, junk []byte, opcode, argument byte, unit uint16) {
+	fuzztest.Run(f, 100, func(t *testing.T, junk []byte, opcode, argument byte, unit uint16) {
 		packet := Packet{Block: Block{opcode, argument, unit}}
 		found := packets(Append(append(linktest.Samples(junk[:len(junk)&^1]), linktest.Quiet(200)...), packet, 8000))
 		if len(found) == 0 || found[len(found)-1] != packet {

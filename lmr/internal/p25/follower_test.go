@@ -4,6 +4,7 @@ import (
 	"slices"
 	"testing"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/lmr"
 	"crosspatch/lmr/internal/linktest"
 )
@@ -211,7 +212,7 @@ func TestChangeOfTalkgroupEndsTheSpurt(t *testing.T) {
 func FuzzFollower(f *testing.F) {
 	word := groupVoice(engine)
 	f.Add(slices.Concat([]byte{0}, word[:], []byte{1}, denton[:], []byte{0x22}, unitToUnit[:], []byte{4}, word[:]))
-	f.Fuzz(func(t *testing.T, script []byte) {
+	fuzztest.Run(f, 100, func(t *testing.T, script []byte) {
 		r := follow(t, nil, nil)
 		for ; len(script) >= 10; script = script[10:] {
 			[]func(){func() {}, r.Doubt, func() { r.End(true) }, func() { r.Header(clearHeader) }}[script[0]&3]()

@@ -4,6 +4,7 @@ import (
 	"encoding/hex"
 	"testing"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/lmr"
 	"crosspatch/lmr/internal/linktest"
 )
@@ -61,7 +62,7 @@ func FuzzTSBK(f *testing.F) {
 		data, _ := hex.DecodeString(v.hex)
 		f.Add(data, bool(v.direction))
 	}
-	f.Fuzz(func(t *testing.T, data []byte, toRadio bool) {
+	fuzztest.Run(f, 100, func(t *testing.T, data []byte, toRadio bool) {
 		var block TSBK
 		copy(block[:], data)
 		direction := Direction(toRadio)

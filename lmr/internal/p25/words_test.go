@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/lmr"
 	"crosspatch/lmr/internal/linktest"
 )
@@ -75,7 +76,7 @@ func TestMotorolaPosition(t *testing.T) {
 func FuzzHeader(f *testing.F) {
 	symbols := Header{Sync: clearSync, Talkgroup: 4321}.Symbols()
 	f.Add(symbols[:])
-	f.Fuzz(func(t *testing.T, data []byte) {
+	fuzztest.Run(f, 100, func(t *testing.T, data []byte) {
 		var symbols [HeaderSymbols]byte
 		copy(symbols[:], data)
 		if header, ok := DecodeHeader(symbols); ok {

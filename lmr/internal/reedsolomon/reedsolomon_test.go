@@ -5,6 +5,8 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"crosspatch/internal/fuzztest"
 )
 
 func TestCorrectsAnyMixOfErrorsAndErasuresWithinItsDistance(t *testing.T) {
@@ -35,7 +37,7 @@ func TestCorrectsAnyMixOfErrorsAndErasuresWithinItsDistance(t *testing.T) {
 func FuzzDecode(f *testing.F) {
 	f.Add(make([]byte, 24), uint32(0))
 	f.Add([]byte("twenty-four symbols long"), uint32(0xF0))
-	f.Fuzz(func(t *testing.T, data []byte, erased uint32) {
+	fuzztest.Run(f, 100, func(t *testing.T, data []byte, erased uint32) {
 		word := make([]byte, 24)
 		for i := range min(len(data), len(word)) {
 			word[i] = data[i] & 63

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/lmr/internal/audioport"
 	"crosspatch/lmr/internal/linktest"
 )
@@ -130,7 +131,7 @@ func FuzzDecoder(f *testing.F) {
 	whole := slices.Concat(linktest.Linear(console(1850, 0, 0, 100))...)
 	f.Add(whole)
 	f.Add(whole[:2100])
-	f.Fuzz(func(t *testing.T, junk []byte) {
+	fuzztest.Run(f, 100, func(t *testing.T, junk []byte) {
 		found := keyings(slices.Concat(linktest.Samples(junk[:len(junk)&^1]), linktest.Quiet(300), console(1950, 0, 0, 200)))
 		if len(found) == 0 || found[len(found)-1][0] != 1950 {
 			t.Fatalf("keyed %v", found)

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/lmr/internal/linktest"
 )
 
@@ -48,7 +49,7 @@ func TestTraceRefusesWhatIsNoCapture(t *testing.T) {
 
 func FuzzTrace(f *testing.F) {
 	f.Add(linktest.ReadP25(f, "dfsi-dvmhost-emergency.pcap")[:3000])
-	f.Fuzz(func(t *testing.T, file []byte) {
+	fuzztest.Run(f, 100, func(t *testing.T, file []byte) {
 		var out strings.Builder
 		_ = Trace(&out, bytes.NewReader(file))
 		linktest.Equal(t, "objects", strings.Count(out.String(), `"talker":`), strings.Count(out.String(), "\n"))

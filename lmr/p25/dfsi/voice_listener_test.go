@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/lmr"
 	"crosspatch/lmr/internal/linktest"
 	"crosspatch/lmr/p25/dfsi/internal/wire"
@@ -177,7 +178,7 @@ func FuzzLink(f *testing.F) {
 		}
 		f.Add(script)
 	}
-	f.Fuzz(func(t *testing.T, input []byte) {
+	fuzztest.Run(f, 100, func(t *testing.T, input []byte) {
 		for _, b := range []bench{connectedHost(t), newBench(t, asStation)} {
 			for script := input; len(script) >= 2 && len(script) >= 2+int(script[0]); script = script[2+int(script[0]):] {
 				b.Machine.Datagram(b.Now, int(script[1]&1), farVoice, script[2:2+int(script[0])])

@@ -10,6 +10,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/lmr"
 	"crosspatch/lmr/capture"
 	"crosspatch/lmr/internal/linktest"
@@ -182,7 +183,7 @@ func TestOurBytesMatchACapturedServingSystem(t *testing.T) {
 
 func FuzzTrace(f *testing.F) {
 	f.Add(linktest.ReadP25(f, requestCapture)[:5000])
-	f.Fuzz(func(t *testing.T, file []byte) {
+	fuzztest.Run(f, 10, func(t *testing.T, file []byte) {
 		var out strings.Builder
 		_ = Trace(&out, bytes.NewReader(file))
 		linktest.Equal(t, "objects", strings.Count(out.String(), `"talker":`), strings.Count(out.String(), "\n"))
@@ -198,7 +199,7 @@ func FuzzDatagrams(f *testing.F) {
 	for i := range n.log[1:] {
 		f.Add(n.log[i].data, n.log[i+1].data)
 	}
-	f.Fuzz(func(t *testing.T, first, second []byte) {
+	fuzztest.Run(f, 10, func(t *testing.T, first, second []byte) {
 		n, _, _ := trunked(t, 1)
 		for _, o := range n.nodes {
 			for _, data := range [][]byte{first, second} {

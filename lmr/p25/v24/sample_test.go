@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/lmr"
 	"crosspatch/lmr/internal/linktest"
 	"crosspatch/lmr/internal/p25"
@@ -86,7 +87,7 @@ func TestTraceNamesABadLine(t *testing.T) {
 func FuzzTrace(f *testing.F) {
 	f.Add([]byte("# a note\n1.5 fe0d3100 000202250b00000000\n"))
 	f.Add(bytes.Join(append(said(f, mayday, imbe(18)), alarmed), nil))
-	f.Fuzz(func(t *testing.T, log []byte) {
+	fuzztest.Run(f, 100, func(t *testing.T, log []byte) {
 		var out strings.Builder
 		_ = Trace(&out, bytes.NewReader(log))
 		linktest.Equal(t, "objects", strings.Count(out.String(), `"kind":`), strings.Count(out.String(), "\n"))
@@ -98,7 +99,7 @@ func FuzzAdapter(f *testing.F) {
 	for _, seed := range [][]byte{bytes.Join(said(f, mayday, imbe(18)), nil), linked, unhex("fe7f00 fd0200f1 fe1a310062")} {
 		f.Add(seed)
 	}
-	f.Fuzz(func(t *testing.T, input []byte) {
+	fuzztest.Run(f, 100, func(t *testing.T, input []byte) {
 		b := linkedBench(t)
 		b.hear(input)
 		b.advance(2 * time.Second)
@@ -110,7 +111,7 @@ func FuzzAdapter(f *testing.F) {
 
 func FuzzTunnel(f *testing.F) {
 	f.Add(slices.Concat(stun(unhex("fd3f")), stun(unhex("fdbf0103c200000000ff")), stun(unhex("fd73")), stun(append([]byte{7, 3}, alarmed[4:]...))))
-	f.Fuzz(func(t *testing.T, input []byte) {
+	fuzztest.Run(f, 100, func(t *testing.T, input []byte) {
 		b := newBench(t, byTunnel)
 		b.hear(input)
 		b.advance(time.Minute)

@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/lmr"
 	"crosspatch/lmr/internal/linktest"
 	"crosspatch/lmr/internal/tetra"
@@ -192,7 +193,7 @@ func FuzzPeers(f *testing.F) {
 	f.Add(start, wire.AppendSpeech(nil, wire.ID{}, wire.Pair{}))
 	f.Add(wire.Message{Kind: wire.Setup, Source: 1, Destination: 2}.Append(nil), wire.Message{Kind: wire.NotPermitted, Data: start}.Append(nil))
 	f.Add(wire.Message{Kind: wire.ShortHeader, Source: 1}.Append(nil), wire.Message{Kind: wire.ShortData, Bits: 16, Data: []byte{0, 0}}.Append(nil))
-	f.Fuzz(func(t *testing.T, first, second []byte) {
+	fuzztest.Run(f, 100, func(t *testing.T, first, second []byte) {
 		b, stations := serverBench(t)
 		b.m.out = byTalkgroup{t, map[uint32]*linktest.Recorder{}}
 		for _, station := range stations[:2] {

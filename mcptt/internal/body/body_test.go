@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/mcptt"
 )
 
@@ -60,7 +61,12 @@ func FuzzParse(f *testing.F) {
 	f.Add(TypeExtra, []byte(`{"call":{"area":{"radius":1}},"action":"proceed"}`))
 	f.Add(TypeRegroup, (&Regroup{ID: "sip:p@x", Users: []string{"sip:u@x"}}).marshal())
 	f.Add(TypeConference, (&Conference{Roster: mcptt.Roster{Call: 1, Participants: []mcptt.Party{{}}}}).marshal())
-	f.Fuzz(func(t *testing.T, contentType string, data []byte) {
+	f.Add(TypePresence, []byte(`<presence entity="sip:a@x"><tuple id="c"><status><affiliation group="sip:g@x" status="affiliated"/></status></tuple><p-id>1</p-id></presence>`))
+	f.Add(TypeRecipients, []byte(`<resource-lists><list><entry uri="sip:b@x"/></list></resource-lists>`))
+	f.Add(Body{Location: &mcptt.Location{Latitude: -33.8, Longitude: 151.2}}.Marshal())
+	f.Add(Body{ReportEvery: time.Minute}.Marshal())
+	f.Add(Body{Info: &Info{CallingUser: "sip:a@x", Emergency: new(true)}, Text: "help"}.Marshal())
+	fuzztest.Run(f, 100, func(t *testing.T, contentType string, data []byte) {
 		if b, err := Parse(contentType, data); err == nil {
 			if _, err := Parse(b.Marshal()); err != nil {
 				t.Errorf("%+v could not be read back: %v", b, err)

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/mcptt"
 )
 
@@ -108,7 +109,7 @@ func FuzzParse(f *testing.F) {
 	for text := range vectors {
 		f.Add(wire(text))
 	}
-	f.Fuzz(func(t *testing.T, datagram []byte) {
+	fuzztest.Run(f, 100, func(t *testing.T, datagram []byte) {
 		messages, _ := Parse(datagram)
 		for _, m := range messages {
 			if again := parseOne(t, m.Marshal()); !reflect.DeepEqual(again, m) {

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/mcptt/rtpmap"
 )
 
@@ -62,7 +63,7 @@ func TestDescriptionWithoutUsableAudioIsRefused(t *testing.T) {
 
 func FuzzParse(f *testing.F) {
 	f.Add([]byte(offer))
-	f.Fuzz(func(t *testing.T, text []byte) {
+	fuzztest.Run(f, 100, func(t *testing.T, text []byte) {
 		if d, err := Parse(text); err == nil && (!d.Audio.IsValid() || len(NewOrigin(1).Marshal(d)) == 0) {
 			t.Errorf("%+v was accepted", d)
 		}

@@ -6,6 +6,8 @@ import (
 	"net/netip"
 	"testing"
 	"time"
+
+	"crosspatch/internal/fuzztest"
 )
 
 func TestStandardLimitsAdmitACrowdAndThenHoldTheirRate(t *testing.T) {
@@ -74,7 +76,7 @@ func FuzzAnythingReceived(f *testing.F) {
 	s.Serve(namer{})
 	f.Cleanup(s.Close)
 	_ = s.udp.Close() // so that no answer goes to a port that the input names
-	f.Fuzz(func(t *testing.T, data []byte) {
+	fuzztest.Run(f, 100, func(t *testing.T, data []byte) {
 		w := wire{stack: s, hop: Flow{Transport: UDP, Remote: loopback}}
 		s.receive(w, data)
 		s.refuseOversized(w, data)

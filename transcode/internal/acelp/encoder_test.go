@@ -9,6 +9,7 @@ import (
 
 	"gonum.org/v1/gonum/dsp/fourier"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/transcode/internal/sample"
 	"crosspatch/transcode/internal/testspeech"
 )
@@ -112,7 +113,7 @@ func FuzzEncoderTracksTheDecoder(f *testing.F) {
 	f.Add([]byte{0, 0})
 	f.Add([]byte{0xff, 0x7f, 0x00, 0x80})
 	f.Add([]byte("a buzz with a period of twenty-three samples.."))
-	f.Fuzz(func(t *testing.T, period []byte) {
+	fuzztest.Run(f, 20, func(t *testing.T, period []byte) {
 		if len(period) == 0 {
 			return
 		}

@@ -9,6 +9,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/transcode/internal/testspeech"
 )
 
@@ -20,7 +21,7 @@ func FuzzDecode(f *testing.F) {
 	for _, pitch := range []byte{0x03, 0x63, 0xCF} { // every level at its highest
 		f.Add(bytes.Repeat(append([]byte{pitch}, bytes.Repeat([]byte{0xFF}, FrameBytes-1)...), 20))
 	}
-	f.Fuzz(func(t *testing.T, frames []byte) {
+	fuzztest.Run(f, 20, func(t *testing.T, frames []byte) {
 		d, pcm := NewDecoder(), make([]int16, FrameSamples)
 		for frame := range slices.Chunk(frames, FrameBytes) {
 			d.Decode(pcm, frame)
@@ -42,7 +43,7 @@ func FuzzEncode(f *testing.F) {
 	f.Add([]byte{0xFF, 0x7F, 0x00, 0x80})
 	f.Add(append(make([]byte, 246), 0xFF, 0x7F))
 	f.Add(slices.Concat(bytes.Repeat([]byte{0xFF, 0x7F}, 10), bytes.Repeat([]byte{0x00, 0x80}, 10)))
-	f.Fuzz(func(t *testing.T, pattern []byte) {
+	fuzztest.Run(f, 20, func(t *testing.T, pattern []byte) {
 		if len(pattern) == 0 {
 			return
 		}

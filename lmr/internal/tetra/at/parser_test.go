@@ -3,6 +3,7 @@ package at
 import (
 	"testing"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/lmr/internal/linktest"
 	"crosspatch/lmr/internal/tetra"
 )
@@ -22,7 +23,7 @@ func FuzzParser(f *testing.F) {
 	} {
 		f.Add([]byte(seed), uint(9))
 	}
-	f.Fuzz(func(t *testing.T, data []byte, cut uint) {
+	fuzztest.Run(f, 100, func(t *testing.T, data []byte, cut uint) {
 		data = append(data, "+CTCR: 5,9\r\n"...)
 		cut %= uint(len(data))
 		results := parse(data)

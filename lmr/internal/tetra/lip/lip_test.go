@@ -4,6 +4,7 @@ import (
 	"math"
 	"testing"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/lmr/internal/linktest"
 	"crosspatch/lmr/internal/tetra/bitfield"
 )
@@ -52,7 +53,7 @@ func FuzzParse(f *testing.F) {
 	f.Add(short)
 	f.Add([]byte{0x0A, 0x45, 0x91, 0xC1, 0, 0, 9})
 	f.Add([]byte{0x0A, 0x4C, 0x10, 1, 2, 3, 4, 5, 6, 7, 8, 9})
-	f.Fuzz(func(t *testing.T, data []byte) {
+	fuzztest.Run(f, 100, func(t *testing.T, data []byte) {
 		if m, _ := Parse(data, 8*len(data)); math.Abs(m.Latitude) > 90 || math.Abs(m.Longitude) > 180 {
 			t.Errorf("%+v is not on Earth", m)
 		}

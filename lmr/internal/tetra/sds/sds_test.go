@@ -8,6 +8,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/lmr"
 	"crosspatch/lmr/internal/linktest"
 )
@@ -136,7 +137,7 @@ func FuzzInbox(f *testing.F) {
 		data, _ := hex.DecodeString(seed)
 		f.Add(data, uint8(0))
 	}
-	f.Fuzz(func(t *testing.T, data []byte, padding uint8) {
+	fuzztest.Run(f, 100, func(t *testing.T, data []byte, padding uint8) {
 		p := newPost(t)
 		for _, reply := range p.in.Take(noon, Packet{Envelope: toRadio, Data: data, Bits: max(0, 8*len(data)-int(padding%8))}) {
 			if m, err := Parse(reply.Data, reply.Bits); err != nil || (m.Kind != Report && m.Kind != Ack) {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"testing"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/lmr/internal/linktest"
 )
 
@@ -37,7 +38,7 @@ func FuzzControl(f *testing.F) {
 	for text := range controlExamples {
 		f.Add(unhex(text))
 	}
-	f.Fuzz(func(t *testing.T, data []byte) {
+	fuzztest.Run(f, 100, func(t *testing.T, data []byte) {
 		message, err := ParseControl(data)
 		if err == nil && !bytes.HasPrefix(data, message.Marshal()) {
 			t.Fatalf("% x is written again as % x", data, message.Marshal())
@@ -84,7 +85,7 @@ func FuzzBlocks(f *testing.F) {
 	for _, example := range blockExamples {
 		f.Add(unhex(example.text))
 	}
-	f.Fuzz(func(t *testing.T, payload []byte) {
+	fuzztest.Run(f, 100, func(t *testing.T, payload []byte) {
 		blocks, _ := ParseBlocks(nil, payload)
 		again, err := ParseBlocks(nil, AppendBlocks(nil, blocks...))
 		linktest.Must(t, err)

@@ -5,6 +5,7 @@ import (
 	"encoding/hex"
 	"testing"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/lmr/internal/linktest"
 )
 
@@ -37,7 +38,7 @@ func FuzzPacket(f *testing.F) {
 	f.Add(unhex(console))
 	f.Add(unhex("83 81000004 8b000008 8000000e 02040400 bee07ad50000c504 c2040cfd7bfb7df27b3d9e440000"))
 	f.Add(unhex("82 81000004 85000012 02040400 000000000000000000800000000333f7e0ec"))
-	f.Fuzz(func(t *testing.T, payload []byte) {
+	fuzztest.Run(f, 100, func(t *testing.T, payload []byte) {
 		var p, again Packet
 		if p.Unmarshal(payload) != nil {
 			return
@@ -53,7 +54,7 @@ func FuzzPacket(f *testing.F) {
 func FuzzNames(f *testing.F) {
 	f.Add("02.AD5.bee07.p25dr")
 	f.Add("bee07ad50333")
-	f.Fuzz(func(t *testing.T, text string) {
+	fuzztest.Run(f, 100, func(t *testing.T, text string) {
 		if rfss, ok := ParseRFSS(text); ok {
 			again, _ := ParseRFSS(rfss.String())
 			linktest.Equal(t, "subsystem", again, rfss)

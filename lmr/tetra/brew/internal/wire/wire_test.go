@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"crosspatch/internal/fuzztest"
 	"crosspatch/lmr/internal/linktest"
 	"crosspatch/lmr/internal/tetra"
 )
@@ -50,7 +51,7 @@ func FuzzParse(f *testing.F) {
 		f.Add(m.Append(nil))
 	}
 	f.Add(AppendSpeech(nil, ID{1}, Pair{Silence, Silence}))
-	f.Fuzz(func(t *testing.T, data []byte) {
+	fuzztest.Run(f, 100, func(t *testing.T, data []byte) {
 		m, err := Parse(data)
 		if err != nil {
 			return
