@@ -41,6 +41,7 @@ type Call struct {
 	closed    bool
 	floor     mcptt.Floor // the last state reported
 	sequence  uint16      // that of the latest Idle or Taken
+	granted   time.Time   // when the floor last was
 	asked     floormsg.Type
 	repeat    *time.Timer // T100, T101 or T104
 	keepAlive *time.Timer

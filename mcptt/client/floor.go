@@ -84,12 +84,15 @@ func (call *Call) readFloor() {
 // mostOvertaking is how far behind an Idle or a Taken may be and still pass for a late one, not for a new numbering.
 const mostOvertaking = 16
 
-// overtaken reports whether a later Idle or Taken has come already. It needs the lock.
-func (call *Call) overtaken(sequence uint16) bool {
-	if behind := call.sequence - sequence; sequence != 0 && behind > 0 && behind <= mostOvertaking {
+// overtaken reports whether something later than this Idle or Taken has come already. A grant has no number, so what
+// comes on its heels is taken for older: if the floor has truly gone, the server revokes the voice that follows. It
+// needs the lock.
+func (call *Call) overtaken(n mcptt.Floor) bool {
+	justGranted := call.floor.Kind == mcptt.FloorGranted && !n.Dual && time.Since(call.granted) < repeatAfter
+	if behind := call.sequence - n.Sequence; justGranted || (n.Sequence != 0 && behind > 0 && behind <= mostOvertaking) {
 		return true
 	}
-	call.sequence = sequence
+	call.sequence = n.Sequence
 	return false
 }
 
@@ -97,7 +100,7 @@ func (call *Call) overtaken(sequence uint16) bool {
 func (call *Call) report(n mcptt.Floor) {
 	call.mu.Lock()
 	state := n.Kind == mcptt.FloorIdle || n.Kind == mcptt.FloorTaken
-	if state && call.overtaken(n.Sequence) {
+	if state && call.overtaken(n) {
 		call.mu.Unlock()
 		return
 	}
@@ -107,7 +110,9 @@ func (call *Call) report(n mcptt.Floor) {
 	repeated := false
 	if n.Kind != mcptt.FloorDenied && n.Kind != mcptt.FloorQueued {
 		repeated = n.Kind == call.floor.Kind && n.Dual == call.floor.Dual && (n.Kind != mcptt.FloorTaken || (n.Sequence == call.floor.Sequence && n.ListenOnly == call.floor.ListenOnly))
-		call.floor = n
+		if call.floor = n; n.Kind == mcptt.FloorGranted && !repeated {
+			call.granted = time.Now()
+		}
 	}
 	call.mu.Unlock()
 	if !repeated {

@@ -3,6 +3,8 @@ package client
 import (
 	"slices"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"crosspatch/mcptt"
 )
@@ -16,4 +18,17 @@ func TestFloorStateThatWasOvertakenIsNotShown(t *testing.T) {
 	if want := []uint16{40000, 40002, 40003, 2}; !slices.Equal(shown, want) {
 		t.Errorf("it showed %v, not %v", shown, want)
 	}
+}
+
+func TestIdleThatAGrantOvertookDoesNotStopTheTalker(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		call := &Call{client: &Client{config: Config{Notice: func(mcptt.Notice) {}}}}
+		call.report(mcptt.Floor{Kind: mcptt.FloorGranted})
+		for _, want := range []mcptt.FloorKind{mcptt.FloorGranted, mcptt.FloorIdle} {
+			if call.report(mcptt.Floor{Kind: mcptt.FloorIdle, Sequence: 7}); call.Floor().Kind != want {
+				t.Errorf("the floor is %s, not %s", call.Floor().Kind, want)
+			}
+			time.Sleep(repeatAfter)
+		}
+	})
 }
