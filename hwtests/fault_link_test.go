@@ -5,7 +5,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"sync"
 	"testing"
 
@@ -31,7 +30,7 @@ func TestEveryKindOfLinkIsCutAndRestoredInMidCall(t *testing.T) {
 		if far.Talkgroups {
 			keys[1] = "talkgroups: {7: " + far.Name + "}"
 		}
-		if kind := find(keys[0], `kind: (\w+)`); strings.Contains("dfsi issi brew sip", kind) {
+		if kind := find(keys[0], `kind: (\w+)`); slices.Contains([]string{"dfsi", "issi", "brew", "sip"}, kind) {
 			keys = append(keys, "heartbeat: 1s")
 		}
 		s.AddBareLink(far.Name, keys...)

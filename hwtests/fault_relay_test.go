@@ -107,7 +107,7 @@ func (n *badNetwork) carry(from, to uint16, data []byte) {
 	}
 	out := n.standIn(from)
 	send := func() { _, _ = out.WriteToUDPAddrPort(data, onLoopback(to)) }
-	switch n.deal(kind, fmt.Sprint(to, data)) {
+	switch n.deal(kind, fmt.Sprint(to, " ", string(data))) {
 	case "lost":
 	case "repeated":
 		send()

@@ -158,7 +158,7 @@ func TestWallClockThatStaysAheadIsBelievedInTheEnd(t *testing.T) {
 		clock.wall = func() time.Time { return time.Now().AddDate(1, 0, 0) }
 		time.Sleep(doubtTime - 1)
 		doubted := clock.now()
-		time.Sleep(1)
+		time.Sleep(time.Nanosecond)
 		if believed := clock.now(); !doubted.Equal(time.Now().Add(-1)) || !believed.Equal(clock.wall()) {
 			t.Errorf("at %v it was %v, and then %v", time.Now(), doubted, believed)
 		}

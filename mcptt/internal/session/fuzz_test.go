@@ -25,7 +25,7 @@ func FuzzParseKeyed(f *testing.F) {
 				t.Errorf("the key %v has %d bytes, and an index of %d", key, len(key.Secret), len(key.Index))
 			}
 		}
-		if clear, err := Parse(text); err == nil && len(clear.Keys) > 0 {
+		if unkeyed, err := Parse(text); err == nil && len(unkeyed.Keys) > 0 {
 			t.Error("keys were taken from signalling in the clear")
 		}
 	})
