@@ -12,7 +12,7 @@ LINTER := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/crosspatch/golangci-lint-$(LINT
 # Go's own installer leaves it off the path.
 export PATH := $(PATH):/usr/local/go/bin
 
-.PHONY: build demo test lint lint-console bench fuzz go
+.PHONY: build demo test lint lint-console bench fuzz failover go
 
 build: go
 	CGO_ENABLED=0 go build -trimpath -o bin/crosspatch ./cmd/crosspatch
@@ -37,6 +37,11 @@ lint-console: $(CONSOLE)/node_modules/.package-lock.json
 $(CONSOLE)/node_modules/.package-lock.json: $(CONSOLE)/package-lock.json
 	@command -v npm >/dev/null || sh .ci/need npm
 	npm --prefix $(CONSOLE) ci --ignore-scripts --no-audit --no-fund
+
+# Real gateways, each in a network namespace of its own. RUN=killed picks some of the failures.
+failover: go
+	@sh .ci/need iproute2
+	go test -exec 'unshare --map-root-user --net --mount' -count 1 -v -run 'TestFailover/$(RUN)' ./hwtests -failover
 
 # Nothing else should run meanwhile.
 bench: build

@@ -45,7 +45,9 @@ func (g *Gateway) reload(by store.Entry) (entries []store.Entry, err error) {
 		g.monitor.Log.Error("reload refused: the old site stays", zap.Error(err))
 		return nil, err
 	}
-	g.keepRunningCopy(s.text)
+	if g.keepRunningCopy(s.text); g.tenure != nil {
+		g.tenure.site.Store(s)
+	}
 	g.monitor.Log.Info("reloaded", zap.Int("changes", len(entries)-1))
 	return entries, nil
 }

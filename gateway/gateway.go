@@ -63,6 +63,7 @@ type Gateway struct {
 	sip           *server.Server
 	peers         *peers // nil without a peers section
 	web           *web
+	tenure        *tenure // nil outside a cluster
 	unlock        func()
 	stopGoverning func() // nil until it serves
 	governing     sync.WaitGroup
@@ -77,11 +78,19 @@ type Gateway struct {
 }
 
 // Start claims the site's ports, opens its links and serves. A port that cannot be had is reported with its line.
+// A site with a cluster section needs [Run].
 func Start(s *Site, options Options) (*Gateway, error) {
+	if s.site.Cluster != nil {
+		return nil, errors.New("this site has a cluster section, so it can be served only as a member of that cluster")
+	}
+	return start(s, options, nil)
+}
+
+func start(s *Site, options Options, tenure *tenure) (*Gateway, error) {
 	if options.Log == nil {
 		options.Log = zap.NewNop()
 	}
-	g := &Gateway{path: s.path, dataDir: options.DataDir, monitor: monitor.New(options.Log), feed: feed.New(), talking: map[string]talkers{}}
+	g := &Gateway{tenure: tenure, path: s.path, dataDir: options.DataDir, monitor: monitor.New(options.Log), feed: feed.New(), talking: map[string]talkers{}}
 	g.backoff = throttle.NewBackoff()
 	g.monitor.Tell = func(change any) { g.feed.Publish(change, nil) }
 	if err := g.openStore(s.file, options.DataDir); err != nil {
@@ -93,6 +102,9 @@ func Start(s *Site, options Options) (*Gateway, error) {
 	g.plane = media.NewPlane(merged.Voice, g.engine.Offer, g.monitor)
 	g.openRecorder(options.DataDir)
 	g.bridge = bridge.New(g.engine.Submit, g.plane, merged.Identities, g.monitor)
+	if tenure != nil {
+		g.bridge.UseFence(tenure.fence)
+	}
 	g.desks = desk.New(g.engine.Submit, g.plane, g.monitor)
 	err := g.open(merged.Site)
 	g.engine.Start(g.deliver)
@@ -105,12 +117,14 @@ func Start(s *Site, options Options) (*Gateway, error) {
 	if err == nil {
 		err = g.bridge.Start()
 	}
+	if err == nil {
+		err = g.serveSIP()
+	}
 	if err != nil {
 		g.Close()
 		return nil, err
 	}
 	g.monitor.CountDevices(g.sip.Devices)
-	g.sip.Serve()
 	g.ready.Store(true)
 	g.web.serve()
 	governing, stop := context.WithCancel(context.Background())
@@ -133,6 +147,11 @@ func Start(s *Site, options Options) (*Gateway, error) {
 }
 
 func (g *Gateway) openStore(file *site.File, dataDir string) (err error) {
+	if g.tenure != nil {
+		g.store = g.tenure.store
+		g.directory, err = directory.Open(file, g.store, changer{g})
+		return err
+	}
 	if g.unlock, err = lockDataDir(dataDir); err != nil {
 		return err
 	}
@@ -219,7 +238,11 @@ func (g *Gateway) Close() {
 			g.peers.Close()
 		}
 		_ = g.engine.Submit(mcptt.Shutdown{}) // never refused
-		ctx, stop := context.WithTimeout(context.Background(), hangUpWait)
+		wait := hangUpWait
+		if g.tenure != nil {
+			wait = handOverWait
+		}
+		ctx, stop := context.WithTimeout(context.Background(), wait)
 		defer stop()
 		if g.sip != nil {
 			g.sip.Close(ctx)
@@ -238,8 +261,10 @@ func (g *Gateway) Close() {
 		if g.certificate != nil {
 			g.certificate.Close()
 		}
-		g.store.Close()
-		g.unlock()
+		if g.tenure == nil {
+			g.store.Close()
+			g.unlock()
+		}
 		if served {
 			g.monitor.Log.Info("stopped: every link is unkeyed and every call has ended")
 		}

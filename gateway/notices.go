@@ -17,6 +17,9 @@ type talkers struct {
 }
 
 func (g *Gateway) record(action mcptt.Action) {
+	if g.tenure != nil {
+		g.keepCall(action.Notice)
+	}
 	switch n := action.Notice.(type) {
 	case mcptt.Saved:
 		g.store.Keep(store.Record{Kind: stateKind, Name: "core", Value: n.State})

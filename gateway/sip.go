@@ -13,7 +13,7 @@ func (g *Gateway) openSIP(s *site.Site, access server.Access) (err error) {
 		Listen: s.SIP.Address, Domain: s.Domain, Service: s.Service, Accounts: s.Accounts, Access: access,
 		Network:        server.Network{ListenTLS: s.SIPTLS.Address, TLS: g.certificate.Config(), Advertise: s.Advertise, LocalNetworks: s.LocalNetworks},
 		FirstMediaPort: uint16(s.MediaPorts.First), LastMediaPort: uint16(s.MediaPorts.Last),
-		LocationInterval: s.LocationInterval, Sync: g.sync,
+		LocationInterval: s.LocationInterval, Sync: g.sync, Keep: g.keepRegistration(),
 		Submit: g.submitFromDevice, Media: g.plane, Log: g.monitor.Log, Discard: g.monitor.DropPacket,
 	})
 	if errors.Is(err, server.ErrTLSListener) {

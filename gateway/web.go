@@ -17,6 +17,7 @@ import (
 	"go.uber.org/zap"
 
 	"crosspatch/gateway/internal/api"
+	"crosspatch/gateway/internal/cluster"
 	"crosspatch/gateway/internal/console"
 	"crosspatch/gateway/internal/monitor"
 	"crosspatch/gateway/internal/signin"
@@ -111,8 +112,9 @@ func (w *web) close() {
 }
 
 type status struct {
-	Status string          `json:"status"`
-	Alarms []monitor.Alarm `json:"alarms,omitempty"`
+	Status  string          `json:"status"`
+	Alarms  []monitor.Alarm `json:"alarms,omitempty"`
+	Cluster *cluster.Status `json:"cluster,omitempty"`
 }
 
 func reply(w http.ResponseWriter, code int, content any) {
@@ -135,13 +137,15 @@ func (g *Gateway) serveHealth(w http.ResponseWriter, r *http.Request) {
 // serveReadiness passes with links down, since everyone else is still served. It lists them as alarms, for those
 // who may read the metrics.
 func (g *Gateway) serveReadiness(w http.ResponseWriter, r *http.Request) {
-	if !g.ready.Load() {
+	if !g.ready.Load() || (g.tenure != nil && !g.tenure.fence.MayTransmit()) {
 		reply(w, http.StatusServiceUnavailable, status{Status: "stopping"})
 		return
 	}
 	ready := status{Status: "ready"}
 	if g.watches(r) {
-		ready.Alarms = g.monitor.Alarms()
+		if ready.Alarms = g.monitor.Alarms(); g.tenure != nil {
+			ready.Cluster = new(g.tenure.status())
+		}
 	}
 	reply(w, http.StatusOK, ready)
 }

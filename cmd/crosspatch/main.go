@@ -53,7 +53,7 @@ func rootCommand() *cobra.Command {
 		return fmt.Errorf("%w\nSee: %s --help", err, cmd.CommandPath())
 	})
 	root.AddCommand(runCommand(), initCommand(), checkCommand(), demoCommand(), clientCommand(), simCommand(), codecCommand())
-	root.AddCommand(qualityCommand(), traceCommand(), unkeyCommand(), adminCommand())
+	root.AddCommand(qualityCommand(), traceCommand(), unkeyCommand(), adminCommand(), clusterCommand())
 	root.AddCommand(hwtestCommand(), passwordCommand(), loadCommand())
 	return root
 }

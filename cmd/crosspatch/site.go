@@ -46,7 +46,7 @@ func runCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			running, err := gateway.Start(site, gateway.Options{Log: logger, DataDir: dataDir})
+			running, err := gateway.Run(site, gateway.Options{Log: logger, DataDir: dataDir})
 			if err != nil {
 				return err
 			}

@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/pion/rtp"
@@ -23,6 +24,8 @@ import (
 
 // Call is the device's part in one call.
 type Call struct {
+	replaced atomic.Bool // by a newer call on its group
+
 	client         *Client
 	dialog         *sipstack.Dialog
 	voice          *net.UDPConn

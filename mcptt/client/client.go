@@ -175,7 +175,7 @@ func (c *Client) Call(group string) *Call {
 
 // Calls are those that the device is in or that are ringing, in the order of their groups.
 func (c *Client) Calls() []*Call {
-	calls := slices.DeleteFunc(c.allCalls(), func(call *Call) bool { return !call.up() })
+	calls := slices.DeleteFunc(c.allCalls(), func(call *Call) bool { return !call.up() || call.replaced.Load() })
 	slices.SortFunc(calls, func(a, b *Call) int { return strings.Compare(a.Group(), b.Group()) })
 	return calls
 }

@@ -75,6 +75,7 @@ func (c *Client) answer(in *sipstack.Incoming, content body.Body) {
 		return
 	}
 	call.describe(invite.Call)
+	c.makeWayFor(call, invite)
 	c.config.Notice(invite)
 	if invite.Manual && !call.ring(in) {
 		return

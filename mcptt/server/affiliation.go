@@ -9,7 +9,6 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"crosspatch/mcptt"
 	"crosspatch/mcptt/internal/body"
 	"crosspatch/mcptt/internal/sipstack"
 )
@@ -63,7 +62,7 @@ func (d *device) affiliate(content body.Body) error {
 	d.mu.Lock()
 	d.clientID, d.publishID = cmp.Or(content.Presence.ClientID, d.clientID), content.Presence.RequestID
 	d.mu.Unlock()
-	return d.submit(mcptt.Affiliate{Endpoint: d.id, Groups: content.Presence.Groups})
+	return d.affiliateTo(content.Presence.Groups)
 }
 
 func (d *device) subscribed(in *sipstack.Incoming, content body.Body) error {
@@ -134,6 +133,7 @@ func (d *device) affiliated(groups []string) {
 	sub := d.subscription
 	watching := sub != nil && time.Now().Before(sub.until)
 	d.mu.Unlock()
+	d.keepJoined(groups)
 	if watching {
 		d.notifyAffiliations(sub)
 	}

@@ -31,6 +31,7 @@ type device struct {
 	// Emergencies have the outbox to themselves, so that neither notes nor other news holds them up.
 	outbox, notes, news outbox
 	allClears           allClears
+	kept                kept
 	unanswered          atomic.Int32 // of the notes
 	lacksSRTP           atomic.Bool  // it has turned an offer of it down, and taken one without
 

@@ -77,6 +77,7 @@ func (s *Server) bind(account *Account, b binding) (ready func(), err error) {
 	var groups []string
 	if old != nil {
 		if lasts && old.refresh(b) {
+			old.keep()
 			return old.catchUp, nil
 		}
 		groups = old.affiliations()
@@ -91,7 +92,10 @@ func (s *Server) bind(account *Account, b binding) (ready func(), err error) {
 	}
 	if len(groups) > 0 {
 		// If the two lists together are over the limit, the automatic ones stand.
-		_ = s.config.Submit(mcptt.Affiliate{Endpoint: d.id, Groups: append(groups, account.User.AutoAffiliate...)})
+		groups = append(groups, account.User.AutoAffiliate...)
+		if s.config.Submit(mcptt.Affiliate{Endpoint: d.id, Groups: groups}) == nil {
+			d.keepAffiliations(groups)
+		}
 	}
 	d.askForReports()
 	return func() { close(d.ready) }, nil
@@ -128,6 +132,7 @@ func (s *Server) signIn(account *Account, b binding) (*device, error) {
 		d.signOut(err.Error())
 		return nil, err
 	}
+	d.keep()
 	d.log.Info("signed in", zap.Stringer("from", b.source.Remote), zap.String("transport", b.source.Transport), zap.String("equipment", b.id))
 	return d, nil
 }
@@ -143,6 +148,7 @@ func (d *device) signOut(reason string) {
 	delete(s.devices, d.id)
 	s.unlist(d)
 	s.mu.Unlock()
+	d.forget()
 	d.forgetSubscriptions()
 	d.cancel()
 }

@@ -3,6 +3,7 @@ package server
 
 import (
 	"context"
+	"encoding/json"
 	"net"
 	"net/netip"
 	"sync"
@@ -36,7 +37,9 @@ type Config struct {
 	Submit func(mcptt.Event) error
 	// Sync, which may be nil, waits until what the core has decided so far is stored. Of an emergency, only the
 	// acknowledgement waits for it.
-	Sync  func()
+	Sync func()
+	// Keep, which may be nil, is given each registration as it changes, for [Server.Resume], and nil at its end. It must not block.
+	Keep  func(name string, registration json.RawMessage)
 	Media Media
 	Log   *zap.Logger
 	// Discard is told of each packet that is dropped: its protocol ("sip" or "floor") and a short fixed reason.
@@ -87,6 +90,8 @@ type Server struct {
 	legEnded chan struct{}
 	held     heldAlerts
 	ringing  sync.Map // the private calls being placed that are to be answered by hand
+
+	keptNames sync.Map // those in use with Config.Keep
 
 	retryWait, proofWait, progressEvery, keepEvery, storeWait time.Duration
 

@@ -73,6 +73,7 @@ type Bridge struct {
 	plane      *media.Plane
 	identities atomic.Pointer[mapping.Identities]
 	monitor    *monitor.Monitor
+	fence      lmr.Fence // nil outside a cluster
 
 	// changing orders whatever changes the set of links, which is replaced and never altered.
 	changing sync.Mutex

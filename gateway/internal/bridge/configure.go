@@ -104,7 +104,7 @@ func (b *Bridge) open(settings Settings, muted Mute) (*link, error) {
 		return nil, err
 	}
 	l := newLink(b, settings, muted)
-	radio, err := settings.Link.Open(l)
+	radio, err := settings.Link.Open(l.receiver())
 	if err != nil {
 		l.stop()
 		l.closeSources()

@@ -13,6 +13,7 @@ import (
 
 	"crosspatch/gateway/internal/bridge"
 	"crosspatch/gateway/internal/certificate"
+	"crosspatch/gateway/internal/cluster"
 	"crosspatch/gateway/internal/media"
 	"crosspatch/gateway/internal/recorder"
 	"crosspatch/mapping"
@@ -41,10 +42,12 @@ type Site struct {
 	Identities *mapping.Identities
 	Recording  recorder.Settings
 	Console    Console
+	// Cluster is nil for a single gateway.
+	Cluster *cluster.Settings
 	// Warnings are about how the file was read.
 	Warnings []string
 
-	top, tls, signIn Place
+	top, tls, signIn, cluster Place
 }
 
 // Listener is an address to listen on, and where the file gives it.
@@ -82,6 +85,7 @@ type fileSection struct {
 	Console    consoleSection    `yaml:"console"`
 	Links      []*node           `yaml:"links"`
 	Peers      *peersSection     `yaml:"peers"`
+	Cluster    *clusterSection   `yaml:"cluster"`
 }
 
 // reader turns the file's sections into a site.
@@ -148,6 +152,7 @@ func read(root *node, problems *report) (*Site, error) {
 	r.readRemoteSites(file.Sites)
 	r.readLinks(file.Links, r.readPriorities(file.Priorities), r.readStatuses(file.Statuses))
 	r.readPeers(file.Peers)
+	r.readCluster(file.Cluster)
 	if err := r.err(); err != nil {
 		return nil, err
 	}
@@ -256,5 +261,6 @@ func (s *Site) NeedsRestart(running *Site) (problems Problems) {
 	check(s.HTTP.Place, "url", "http.url", s.URL == running.URL)
 	check(s.Peers.Place, "listen", "peers.listen", s.Peers.Address == running.Peers.Address)
 	check(s.signIn, "", "signin", reflect.DeepEqual(s.SignIn.fixed(), running.SignIn.fixed()))
+	check(s.cluster, "", "cluster", reflect.DeepEqual(s.Cluster, running.Cluster))
 	return problems
 }

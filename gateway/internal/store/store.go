@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 )
 
 // ErrUnwritable wraps whatever kept a write from the disk.
@@ -39,6 +40,7 @@ type Store struct {
 	// writing orders writes, and guards failing.
 	writing sync.Mutex
 	failing bool
+	replica atomic.Pointer[Replica]
 	backlog
 }
 
@@ -83,8 +85,8 @@ func (s *Store) Records(kind string) (records []Record, err error) {
 	return records, rows.Err()
 }
 
-// Commit writes all or nothing, after whatever is waiting, and returns once that is on the disk.
-func (s *Store) Commit(records []Record, entries []Entry) error {
+// commit is Commit to this machine's disk alone.
+func (s *Store) commit(records []Record, entries []Entry) error {
 	s.writing.Lock()
 	defer s.writing.Unlock()
 	waiting := s.take()
@@ -100,6 +102,8 @@ func (s *Store) Commit(records []Record, entries []Entry) error {
 	if err != nil {
 		err = fmt.Errorf("%w: %w", ErrUnwritable, err)
 		s.putBack(waiting)
+	} else if replica := s.currentReplica(); replica != nil {
+		replica.Written()
 	}
 	if err != nil || s.failing {
 		s.health(err)
@@ -115,6 +119,16 @@ func (s *Store) write(records []Record, entries []Entry) error {
 		return err
 	}
 	defer func() { _ = tx.Rollback() }() // it does nothing after a commit
+	if err := writeRecords(tx, records); err != nil {
+		return err
+	}
+	if err := writeEntries(tx, entries); err != nil {
+		return err
+	}
+	return tx.Commit()
+}
+
+func writeRecords(tx *sql.Tx, records []Record) error {
 	insert, err := tx.Prepare(`INSERT OR REPLACE INTO journal (kind, name, body) VALUES (?, ?, nullif(?, 'null'))`)
 	if err != nil {
 		return err
@@ -128,8 +142,5 @@ func (s *Store) write(records []Record, entries []Entry) error {
 			return err
 		}
 	}
-	if err := writeEntries(tx, entries); err != nil {
-		return err
-	}
-	return tx.Commit()
+	return nil
 }

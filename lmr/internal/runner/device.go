@@ -27,7 +27,7 @@ type Host struct {
 }
 
 // Step runs an action with the machine locked, then delivers what the machine reported.
-func (h Host) Step(action func(now time.Time)) { h.link.step(action) }
+func (h Host) Step(action func(now time.Time)) { h.link.stepInFence(action) }
 
 // Report passes on a message of the device's own, such as a Discard.
 func (h Host) Report(message lmr.Message) {

@@ -23,6 +23,7 @@ const (
 type Link struct {
 	traits   lmr.Traits
 	receiver lmr.Receiver
+	fence    lmr.Fence
 	ctx      context.Context
 	cancel   context.CancelFunc
 	workers  sync.WaitGroup
@@ -42,7 +43,7 @@ type Link struct {
 
 // New returns a link that is still to be [Link.Run].
 func New(traits lmr.Traits, receiver lmr.Receiver) *Link {
-	return &Link{traits: traits, receiver: receiver, output: output{health: health{machine: lmr.Health{Up: true}}}}
+	return &Link{traits: traits, receiver: receiver, fence: FenceOf(receiver), output: output{health: health{machine: lmr.Health{Up: true}}}}
 }
 
 // Output is where the machine reports. The link is up when all its devices are, and the machine's last Health, if it
@@ -109,7 +110,7 @@ func (l *Link) Inspect() (inspection lmr.Inspection) {
 func (l *Link) Do(action func(now time.Time) error) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.closed {
+	if l.closed || !l.fence.MayTransmit() {
 		return net.ErrClosed
 	}
 	defer l.arm()
@@ -121,6 +122,7 @@ func (l *Link) Close() error {
 	var err error
 	l.closing.Do(func() {
 		l.step(func(now time.Time) {
+			l.dropWaitingIfFenced(now)
 			l.machine.Stop(now)
 			l.closed = true
 		})
@@ -177,7 +179,7 @@ func (l *Link) keepTime(ctx context.Context) {
 		if stalled {
 			time.Sleep(stallGrace)
 		}
-		l.step(func(now time.Time) {
+		l.stepInFence(func(now time.Time) {
 			l.due = time.Time{}
 			l.output.publish(now)
 			l.machine.Tick(now)

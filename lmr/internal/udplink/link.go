@@ -25,7 +25,7 @@ type Link struct {
 // Run starts the machine that build returns. The link owns the sockets from then on.
 func Run(traits lmr.Traits, receiver lmr.Receiver, build func(Output) Machine, sockets ...*Socket) *Link {
 	link := runner.New(traits, receiver)
-	out := &output{Receiver: link.Output(), sockets: sockets}
+	out := &output{Receiver: link.Output(), sockets: sockets, fence: runner.FenceOf(receiver)}
 	l := &Link{Link: link, machine: &refusing{Machine: build(out), output: out}}
 	out.link = l
 	devices := make([]runner.Device, len(sockets))
@@ -94,12 +94,16 @@ func (r *refusing) collectRefusals(now time.Time) {
 type output struct {
 	lmr.Receiver
 	link       *Link
+	fence      lmr.Fence
 	sockets    []*Socket
 	failedAt   time.Time
 	impairment *impairment
 }
 
 func (o *output) Transmit(socket int, to netip.AddrPort, data []byte) {
+	if !o.fence.MayUnkey() {
+		return
+	}
 	if o.impairment != nil {
 		o.impairment.transmit(o.sockets[socket], to, data)
 	} else if !o.sockets[socket].send(to, data) {

@@ -40,6 +40,9 @@ func (w *watch) Receive(message lmr.Message) {
 
 // Send implements [lmr.Link].
 func (l *link) Send(message lmr.Message) error {
+	if l.fences(message) {
+		return errFenced
+	}
 	if _, keys := message.(lmr.TalkStart); keys {
 		_ = l.Do(func(time.Time) error { // if the link is closed, Send says so
 			l.machine.linkOutage = l.watch.outage.Load()

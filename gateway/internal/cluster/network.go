@@ -1,0 +1,33 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+)
+
+// errAbsent is a key that the bucket's leader says it does not have.
+var errAbsent = errors.New("no such key")
+
+// entry is a value in the bucket. Revisions count through all its keys.
+type entry struct {
+	key      string
+	value    []byte
+	revision uint64
+}
+
+// network is what a member needs of NATS. A call that fails may have taken effect all the same.
+type network interface {
+	// prepare makes the bucket if there is none.
+	prepare(ctx context.Context) error
+	get(ctx context.Context, key string) (entry, error)
+	// swap writes a key that is at a revision, or with 0 absent, and returns once a quorum has it on disk.
+	swap(ctx context.Context, key string, value []byte, revision uint64) (uint64, error)
+	// nextPart is the journal's first part after a revision, and dropParts removes those before one.
+	nextPart(ctx context.Context, after uint64) (entry, error)
+	dropParts(ctx context.Context, before uint64) error
+	// ask sends a beat straight to a member, which needs no leader.
+	ask(ctx context.Context, member string, b beat) (answer, error)
+	// steer moves JetStream's leaders off this member, and reports whether they already were where they belong.
+	steer(ctx context.Context) (leader string, placed bool)
+	close()
+}
