@@ -51,7 +51,7 @@ func newFleet(t *testing.T, radios netip.Addr) *fleet {
 		f.AddUser(name, "alias: "+strings.ToUpper(name), "groups: [fire1, ems]")
 	}
 	f.AddUser("root", "rights: [emergency, alert, peril, private, cancel, control, observe, regroup, admin]")
-	f.AddBareLink("analog", "kind: usrp", "listen: OWN_RADIO", "remote: "+f.antenna.address().String(), "group: fire1")
+	f.AddBareLink("analog", "kind: usrp", "listen: OWN_RADIO", "remote: "+f.antenna.address().String(), "group: fire1", "emergency_tones: false")
 	return f
 }
 
@@ -70,6 +70,7 @@ func (f *fleet) boot(machines ...*machine) {
 	}
 	for _, m := range machines {
 		text := strings.ReplaceAll(f.Site(f.SIP.String(), m.http.String()), "OWN_RADIO", m.radio.String())
+		text = strings.Replace(text, "http: {", "http: {metrics_from: [127.0.0.0/8, 10.0.0.0/8], ", 1)
 		text += fmt.Sprintf("cluster: {member: %s, members: [%s], %s}\n", m.name, strings.Join(members, ", "), f.keys)
 		check(f.t, os.WriteFile(m.file, []byte(text), 0o600))
 		line := append(slices.Clone(m.enter), must(build())(f.t), "run", "--config", m.file, "--data", m.data)

@@ -154,10 +154,8 @@ func TestStandbyThatIsFarBehindCatchesUpFromACopy(t *testing.T) {
 		check(t, a.put("gone", 1))
 		time.Sleep(time.Second)
 		w.isolate("b", true)
-		large := ""
-		for len(large) < 3*largestPart {
-			large += rand.Text()
-		}
+		large := make([]byte, 2*largestPart)
+		_, _ = rand.Read(large)
 		check(t, errors.Join(a.put("gone", nil), a.put("large", large)))
 		for i := range a.copyEvery {
 			check(t, a.put("often", i))
