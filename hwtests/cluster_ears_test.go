@@ -152,7 +152,7 @@ func (h *handset) firstInNewCall(since time.Time) time.Duration {
 }
 
 // holdEmergencyButton starts an emergency call, and from then on sends the tone in whatever call it has on the group.
-func (h *handset) holdEmergencyButton(t *testing.T, ctx context.Context, group string) {
+func (h *handset) holdEmergencyButton(ctx context.Context, t *testing.T, group string) {
 	must(h.Join(ctx, group, client.CallOptions{Emergency: true, Talk: true}))(t)
 	talking := background(func() error {
 		frames := time.NewTicker(20 * time.Millisecond)

@@ -1,12 +1,14 @@
 package hwtests
 
 import (
+	"context"
 	"crypto/rand"
 	"encoding/json"
 	"fmt"
 	"net/http"
 	"net/netip"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -148,7 +150,7 @@ func (f *fleet) beginIncident() *incident {
 	f.administer("groups add rescue")
 	f.administer("regroups add incident groups=rescue,hazmat")
 	check(t, i.bob.Alert(f.ctx, fire1, nil))
-	i.alice.holdEmergencyButton(t, f.ctx, fire1)
+	i.alice.holdEmergencyButton(f.ctx, t, fire1)
 	i.awaitSpeech(time.Now(), nil)
 	return i
 }
@@ -168,31 +170,27 @@ func (i *incident) awaitSpeech(since time.Time, except *machine) (phone, radio t
 
 // keepChanging makes groups until one is refused or the returned function is called. It returns after the first.
 func (i *incident) keepChanging() (stop func()) {
-	stopping, first := make(chan struct{}), make(chan struct{})
+	first := make(chan struct{})
+	asking, giveUp := context.WithCancel(i.t.Context()) // a machine with no power never answers
 	url, from := i.http, len(i.created)
 	changing := background(func() error {
 		for n := from; ; n++ {
 			name := fmt.Sprintf("made%d-x", n)
-			err := crosspatch(i.t, "admin", "--url", url, "--user", "root", "--password", i.Password, "groups", "add", name).Run()
+			err := exec.CommandContext(asking, must(build())(i.t), "admin", "--url", url, "--user", "root", "--password", i.Password, "groups", "add", name).Run()
 			if err == nil {
 				i.created = append(i.created, name)
 			}
 			if n == from {
 				close(first)
 			}
-			select {
-			case <-stopping:
+			if err != nil {
 				return nil
-			default:
-				if err != nil {
-					return nil
-				}
 			}
 		}
 	})
 	<-first
 	return func() {
-		close(stopping)
+		giveUp()
 		_ = changing()
 		if len(i.created) == from {
 			i.t.Fatal("no change was acknowledged before the failure")

@@ -87,7 +87,8 @@ func (n *Node) claim(ctx context.Context, old lease, forced *Fence) (*term, erro
 	}
 	t.running.Go(func() {
 		defer t.stop()
-		for t.fence.MayTransmit() && n.pause(t.ctx, min(t.fence.left(), s.pace()/4)) {
+		for t.fence.MayTransmit() && t.ctx.Err() == nil {
+			n.pause(t.ctx, min(t.fence.left(), s.pace()/4))
 		}
 	})
 	return t, nil
@@ -121,7 +122,8 @@ func (t *term) isSettled() bool {
 
 // awaitSettled returns once no earlier holder can be serving, and reports false if the term ends first.
 func (t *term) awaitSettled(ctx context.Context) bool {
-	for !t.isSettled() && t.ctx.Err() == nil && t.node.pause(ctx, t.node.settings.pace()/20) {
+	for !t.isSettled() && t.ctx.Err() == nil && ctx.Err() == nil {
+		t.node.pause(ctx, t.node.settings.pace()/20)
 	}
 	return t.isSettled() && t.fence.MayTransmit()
 }
