@@ -133,7 +133,9 @@ func (s *Server) signIn(account *Account, b binding) (*device, error) {
 		return nil, err
 	}
 	d.keep()
-	d.log.Info("signed in", zap.Stringer("from", b.source.Remote), zap.String("transport", b.source.Transport), zap.String("equipment", b.id))
+	// Not by the device's own log, which costs a kilobyte from its first use on.
+	s.config.Log.Info("signed in", zap.String("user", d.userID), zap.String("device", string(d.id)),
+		zap.Stringer("from", b.source.Remote), zap.String("transport", b.source.Transport), zap.String("equipment", b.id))
 	return d, nil
 }
 

@@ -3,6 +3,7 @@ package load
 import (
 	"context"
 	"errors"
+	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -53,6 +54,7 @@ func (t *talk) start(ctx context.Context) error {
 func (t *talk) converse(ctx context.Context, until time.Time) {
 	for n := t.index / 2; t.started && ctx.Err() == nil && time.Now().Before(until); n++ {
 		said := t.speech[(n+t.index)%len(t.speech)]
+		pause(ctx, rand.N(frameTime)) // or all talkers would keep in step, and send in the same millisecond
 		var err error
 		if t.radio == nil || n%2 == 0 {
 			err = t.phoneTurn(ctx, t.group.phones[n%len(t.group.phones)], said)
