@@ -38,6 +38,7 @@ func runCommand() *cobra.Command {
 				return err
 			}
 			defer func() { _ = logger.Sync() }()
+			tuneRuntime()
 			finishProfile, err := profile(profileDir)
 			if err != nil {
 				return err

@@ -15,6 +15,7 @@ const lateAfter = 40 * time.Millisecond
 const stampSize = unix.SizeofCmsghdr + 16
 
 // backlog counts the talkers' packets by the kernel's note of when each came, which no network delay is part of.
+// A step of the wall clock misleads it only about the packets that are waiting at that moment.
 type backlog struct{ packets, late atomic.Int64 }
 
 func askForStamps(socket *net.UDPConn) {

@@ -1,6 +1,7 @@
 package sipstack
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"time"
@@ -56,26 +57,29 @@ func (d *Dialog) await(ctx context.Context, tx *outgoing) (final *sip.Response, 
 
 func (d *Dialog) confirm(tx *outgoing, invite *sip.Request, response *sip.Response) {
 	d.Establish(response)
-	ackIn := func(dialog *Dialog) *sip.Request {
-		ack := dialog.request(sip.ACK, invite.CSeq().SeqNo)
+	way, sequence := tx.wire, invite.CSeq().SeqNo
+	tag := d.request(sip.ACK, sequence).To().Params.GetOr("tag", "")
+	ackIn := func(dialog *Dialog) (text []byte) {
+		ack := dialog.request(sip.ACK, sequence)
 		ack.SetBody(nil)
-		return ack
+		render(ack, func(lent []byte) { text = bytes.Clone(lent) })
+		return text
 	}
 	ack := ackIn(d)
 	// A lost ACK brings the 200 again. One with another tag is from a second phone that a proxy rang.
-	tx.OnRetransmission(func(again *sip.Response) {
-		if again.To() == nil || again.To().Params.GetOr("tag", "") == ack.To().Params.GetOr("tag", "") {
-			_ = tx.wire.WriteMsg(ack)
+	d.stack.transactions.settle(tx, clientKeyOf(invite), func(again *sip.Response) {
+		if again.To() == nil || again.To().Params.GetOr("tag", "") == tag {
+			_ = way.write(ack)
 			return
 		}
 		fork := d.branch(again)
-		_ = tx.wire.WriteMsg(ackIn(fork))
+		_ = way.write(ackIn(fork))
 		d.stack.Go(func() { fork.Bye(d.stack.ctx) })
 	})
-	if tx.wire.WriteMsg(ack) != nil {
+	if way.write(ack) != nil {
 		// The 200 came on a new connection.
-		if w, err := d.stack.wireTo(d.stack.ctx, tx.wire.hop); err == nil {
-			_ = w.WriteMsg(ack)
+		if w, err := d.stack.wireTo(d.stack.ctx, way.hop); err == nil {
+			_ = w.write(ack)
 		}
 	}
 }

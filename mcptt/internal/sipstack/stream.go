@@ -37,7 +37,7 @@ type stream struct {
 	dialled     bool
 	certificate atomic.Pointer[x509.Certificate]
 	writing     sync.Mutex
-	written     atomic.Int64 // when, in Unix nanoseconds
+	written     atomic.Pointer[time.Time] // last, or nil
 }
 
 func (c *stream) trusted() bool { return c.certificate.Load() != nil || c.stack.gate.favoursHop(c.hop) }
@@ -101,7 +101,7 @@ func (c *stream) write(data []byte) error {
 	c.writing.Lock()
 	defer c.writing.Unlock()
 	_ = c.conn.SetWriteDeadline(time.Now().Add(writeWait))
-	c.written.Store(time.Now().UnixNano())
+	c.written.Store(new(time.Now()))
 	_, err := c.conn.Write(data)
 	if err != nil {
 		c.end(err) // part of a message may have gone

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/emiago/sipgo/sip"
 )
@@ -25,6 +26,8 @@ type transactions struct {
 	clients map[clientKey]*outgoing
 	kept    int // bytes, for strangers
 	answers answers
+	// settled are the INVITEs that have had their 200.
+	settled map[clientKey]settled
 }
 
 // serverKey has the sender in it, so that nobody else can cancel a request.
@@ -54,6 +57,10 @@ func (t *transactions) server(key serverKey) *Incoming {
 func (t *transactions) terminate() {
 	t.mu.Lock()
 	servers, clients := slices.Collect(maps.Values(t.servers)), slices.Collect(maps.Values(t.clients))
+	for _, s := range t.settled {
+		s.expiry.Stop()
+	}
+	t.settled = nil
 	t.mu.Unlock()
 	for _, in := range servers {
 		in.tx.Terminate()
@@ -198,15 +205,48 @@ func (out *outgoing) failUnlessHeard() {
 	}
 }
 
+type settled struct {
+	again  func(*sip.Response)
+	expiry *time.Timer
+}
+
+// settle keeps, for Timer M of RFC 6026, only what answers a further 200: the transaction holds both whole messages.
+func (t *transactions) settle(out *outgoing, key clientKey, again func(*sip.Response)) {
+	out.OnRetransmission(again) // for those that it has been given already
+	t.mu.Lock()
+	if t.settled == nil {
+		t.settled = map[clientKey]settled{}
+	}
+	t.settled[key] = settled{again, time.AfterFunc(64*sip.T1, func() {
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		delete(t.settled, key)
+	})}
+	t.mu.Unlock()
+	out.mu.Lock()
+	unread := out.unread
+	out.unread = nil
+	out.mu.Unlock()
+	out.Terminate()
+	for _, response := range unread {
+		if response.IsSuccess() {
+			again(response)
+		}
+	}
+}
+
 func (s *Stack) passResponse(response *sip.Response) {
 	if response.Via() == nil || response.CSeq() == nil {
 		s.handler.Malformed("a response without Via or CSeq")
 		return
 	}
 	s.transactions.mu.Lock()
-	out := s.transactions.clients[clientKeyOf(response)]
+	out, done := s.transactions.clients[clientKeyOf(response)], s.transactions.settled[clientKeyOf(response)]
 	s.transactions.mu.Unlock()
-	if out == nil {
+	if done.again != nil && response.IsSuccess() {
+		s.Go(func() { done.again(response) })
+	}
+	if out == nil || done.again != nil {
 		return
 	}
 	out.mu.Lock()

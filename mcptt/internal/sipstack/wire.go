@@ -2,6 +2,7 @@ package sipstack
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"net"
@@ -65,7 +66,7 @@ func (s *Stack) wireTo(ctx context.Context, flow Flow) (w wire, err error) {
 func (s *Stack) KeepAlive(flow Flow, rest time.Duration) {
 	w := wire{stack: s, hop: flow.hop()}
 	if flow.Transport != UDP {
-		if w.stream = s.streams.open(w.hop); w.stream == nil || time.Since(time.Unix(0, w.stream.written.Load())) < rest {
+		if w.stream = s.streams.open(w.hop); w.stream == nil || time.Since(*cmp.Or(w.stream.written.Load(), &time.Time{})) < rest {
 			return
 		}
 	}
