@@ -4,6 +4,9 @@ TEST_PACKAGES := $(RUN_PACKAGES) gcc libc6-dev libasound2 libopus0 libspandsp2 p
 	baresip-core gstreamer1.0-tools gstreamer1.0-plugins-good iproute2 sip-tester curl python3-openpyxl chromium \
 	kamailio kamailio-tls-modules
 
+# With nothing cached, compiling takes longer than testing, and a compiler that collects less garbage is quicker.
+QUICKLY := GOGC=400
+
 CONSOLE := gateway/internal/console
 
 LINTER_VERSION := v2.15.0
@@ -21,15 +24,16 @@ demo: build
 	@sh .ci/need $(RUN_PACKAGES)
 	@bin/crosspatch demo --out bin/heard
 
-# The end-to-end tests play speech in real time, so they get the machine to themselves.
+# The end-to-end tests play speech in real time, so they get the machine to themselves. go vet is part of the linter.
 test: go
 	@sh .ci/need $(TEST_PACKAGES)
-	go test -race $$(go list ./... | grep -v '^crosspatch/hwtests')
-	go test -race -parallel 8 ./hwtests/...
+	$(QUICKLY) go build -race ./...
+	go test -race -vet=off $$(go list ./... | grep -v '^crosspatch/hwtests')
+	$(QUICKLY) CGO_ENABLED=0 go build ./...
+	go test -race -vet=off -parallel 8 ./hwtests/...
 
 lint: go lint-console $(LINTER)
-	go vet ./...
-	$(LINTER) run ./...
+	$(QUICKLY) CGO_ENABLED=0 $(LINTER) run ./...
 
 lint-console: $(CONSOLE)/node_modules/.package-lock.json
 	npm --prefix $(CONSOLE) run --silent lint
@@ -57,7 +61,7 @@ fuzz: go
 	@sh .ci/fuzz $(FUZZ_TIME) $(FUZZ_MEMORY) $(FUZZ_PACKAGES)
 
 $(LINTER):
-	GOBIN=$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)
+	$(QUICKLY) CGO_ENABLED=0 GOBIN=$(@D) go install -ldflags=-w github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)
 
 go:
 	@command -v go >/dev/null || { echo 'Install Go 1.26 or later: https://go.dev/doc/install' >&2; exit 1; }
