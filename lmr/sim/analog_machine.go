@@ -114,7 +114,9 @@ func (m *analogMachine) report(always bool) {
 
 func (m *analogMachine) Hear(now time.Time, frame *audioport.Frame) {
 	m.heard = *frame
-	if m.settings.NoAudio || m.warming > 0 {
+	// Audio can overtake the report that keys the radio, since the two come by different ways.
+	cold := m.settings.KeyUp > 0 && m.reports != nil && !m.settings.PTT()
+	if m.settings.NoAudio || m.warming > 0 || cold {
 		clear(m.heard[:])
 	}
 	m.warming = max(0, m.warming-audioport.FrameDuration)

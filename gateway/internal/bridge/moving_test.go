@@ -10,7 +10,7 @@ import (
 )
 
 func TestRadioThatIsNamedLateWaitsForItsRegroupsFloor(t *testing.T) {
-	run(t, func(t *testing.T, r *rig) {
+	run(t, func(_ *testing.T, r *rig) {
 		far := r.link("p25", digital, nil)
 		r.start()
 		far.gateway.Receive(lmr.Affiliation{Unit: 5, Talkgroup: 1, Joined: true})

@@ -39,7 +39,7 @@ func TestPerilIsATextAToneAndARaisedPriorityButNeverAnEmergency(t *testing.T) {
 }
 
 func TestPerilThatBecomesAnEmergencyGivesNoAllClear(t *testing.T) {
-	run(t, func(t *testing.T, r *rig) {
+	run(t, func(_ *testing.T, r *rig) {
 		far := r.link("p25", texting, nil)
 		r.start()
 		r.must(mcptt.RaiseEmergency{Endpoint: "alice", Group: group, Peril: true})
@@ -51,7 +51,7 @@ func TestPerilThatBecomesAnEmergencyGivesNoAllClear(t *testing.T) {
 }
 
 func TestPatchBringsItsEmergenciesAndTakesThemAwayWithNoAllClear(t *testing.T) {
-	run(t, func(t *testing.T, r *rig) {
+	run(t, func(_ *testing.T, r *rig) {
 		fire, ems := r.link("fire", texting, nil), r.link("ems", digital, mapped("ems"))
 		r.start()
 		ems.talk(mayday(9), 'm', 5)

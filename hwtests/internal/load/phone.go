@@ -86,9 +86,10 @@ func (p *phone) await(ctx context.Context, kind mcptt.FloorKind) (time.Time, err
 	for {
 		select {
 		case news := <-p.floor:
-			if news.Kind == kind {
+			switch news.Kind {
+			case kind:
 				return news.at, nil
-			} else if news.Kind == mcptt.FloorDenied {
+			case mcptt.FloorDenied:
 				return news.at, fmt.Errorf("the floor was denied: %s", news.Cause)
 			}
 		case <-ctx.Done():
