@@ -61,7 +61,7 @@ fuzz: go
 	@sh .ci/fuzz $(FUZZ_TIME) $(FUZZ_MEMORY) $(FUZZ_PACKAGES)
 
 $(LINTER):
-	$(QUICKLY) CGO_ENABLED=0 GOBIN=$(@D) go install -ldflags=-w -gcflags='github.com/...=-dwarf=false -N -l' github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)
+	$(QUICKLY) CGO_ENABLED=0 GOBIN=$(@D) go install -ldflags=-w github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)
 
 go:
 	@command -v go >/dev/null || { echo 'Install Go 1.26 or later: https://go.dev/doc/install' >&2; exit 1; }
