@@ -91,7 +91,7 @@ func TestHazardZoneWarnsTheOneRadioInTheBestWayItsLinkHas(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			runIn(t, func(d *mcptt.Directory) {
 				d.Zones = []mcptt.Zone{{Name: "gas", Group: group, Shape: mcptt.Shape{Centre: &centre, Radius: 500}, TellMember: true, CancelOnLeaving: true}}
-			}, func(t *testing.T, r *rig) {
+			}, func(_ *testing.T, r *rig) {
 				far := r.link("p25", c.traits, nil)
 				r.start()
 				far.gateway.Receive(lmr.Location{Unit: 5, Latitude: centre.Latitude, Longitude: centre.Longitude})
@@ -108,7 +108,7 @@ func TestHazardZoneWarnsTheOneRadioInTheBestWayItsLinkHas(t *testing.T) {
 func TestStunnedRadioIsInhibitedOnceItCanHearAndIsBlockedAnyway(t *testing.T) {
 	ordering := digital
 	ordering.Control = true
-	run(t, func(t *testing.T, r *rig) {
+	run(t, func(_ *testing.T, r *rig) {
 		quantar, plain := r.link("quantar", ordering, nil), r.link("plain", digital, nil)
 		r.start()
 		inhibit := lmr.Control{Order: lmr.Inhibit, From: 1001, To: 5}
@@ -185,7 +185,7 @@ func TestRestoredEmergencyIsKnownAsTheLinksOwn(t *testing.T) {
 }
 
 func TestEmergencyToneDoesNotBreakIntoTheAnswerToIt(t *testing.T) {
-	run(t, func(t *testing.T, r *rig) {
+	run(t, func(_ *testing.T, r *rig) {
 		far, other := r.link("p25", digital, nil), r.link("other", digital, nil)
 		r.start()
 		r.must(mcptt.RaiseEmergency{Endpoint: "alice", Group: group})
