@@ -15,7 +15,7 @@ LINTER := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/crosspatch/golangci-lint-$(LINT
 # Go's own installer leaves it off the path.
 export PATH := $(PATH):/usr/local/go/bin
 
-.PHONY: build demo test lint lint-console bench fuzz failover go
+.PHONY: build demo test lint lint-console bench fuzz failover package go
 
 build: go
 	CGO_ENABLED=0 go build -trimpath -o bin/crosspatch ./cmd/crosspatch
@@ -46,6 +46,9 @@ $(CONSOLE)/node_modules/.package-lock.json: $(CONSOLE)/package-lock.json
 failover: go
 	@sh .ci/need iproute2
 	go test -exec 'unshare --map-root-user --net --mount' -count 1 -v -run 'TestFailover/$(RUN)' ./hwtests -failover
+
+package: go
+	@sh .ci/package
 
 # Nothing else should run meanwhile.
 bench: build
