@@ -33,18 +33,18 @@ linters:
         mcptt:
           list-mode: lax
           files: ["${base-path}/mcptt/**"]
-          allow: [crosspatch/mcptt, crosspatch/internal/fuzztest]
-          deny: [{ pkg: crosspatch/, desc: mcptt imports nothing else of ours }]
+          allow: [crosspatch/mcptt, crosspatch/internal]
+          deny: [{ pkg: crosspatch/, desc: mcptt imports nothing else of ours but internal/ }]
         lmr:
           list-mode: lax
           files: ["${base-path}/lmr/**"]
-          allow: [crosspatch/lmr, crosspatch/internal/fuzztest]
-          deny: [{ pkg: crosspatch/, desc: lmr imports nothing else of ours }]
+          allow: [crosspatch/lmr, crosspatch/internal]
+          deny: [{ pkg: crosspatch/, desc: lmr imports nothing else of ours but internal/ }]
         transcode:
           list-mode: lax
           files: ["${base-path}/transcode/**"]
-          allow: [crosspatch/transcode, crosspatch/internal/fuzztest]
-          deny: [{ pkg: crosspatch/, desc: transcode imports nothing else of ours }]
+          allow: [crosspatch/transcode, crosspatch/internal]
+          deny: [{ pkg: crosspatch/, desc: transcode imports nothing else of ours but internal/ }]
         mapping:
           list-mode: lax
           files: ["${base-path}/mapping/**"]

@@ -31,7 +31,7 @@ func (g *Gateway) openAccess(s *site.Site, url string) (_ server.Access, err err
 
 // registrars lists where a client signs in, best first.
 func (g *Gateway) registrars() (uris []string) {
-	if address := g.TLSAddress(); address.IsValid() {
+	if address := g.sip.TLSAddress(); address.IsValid() {
 		uris = append(uris, "sips:"+g.registrarAt(address, g.certificate.Names(address.Addr())))
 	}
 	return append(uris, "sip:"+g.registrarAt(g.SIPAddress(), true))

@@ -36,7 +36,7 @@ func TestStartNamesTheRegistrarAsItsCertificateDoes(t *testing.T) {
 		t.Run(host, func(t *testing.T) {
 			r := startCounty(t)
 			r.secure(addresses...)
-			holds(t, "the start", r.fetch("http://"+r.HTTPAddress().String()+"/start", nil).text, fmt.Sprintf(">sips:%s:%d<", host, r.TLSAddress().Port()))
+			holds(t, "the start", r.fetch("http://"+r.HTTPAddress().String()+"/start", nil).text, fmt.Sprintf(">sips:%s:%d<", host, r.sip.TLSAddress().Port()))
 		})
 	}
 }

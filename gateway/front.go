@@ -10,6 +10,7 @@ import (
 
 	"crosspatch/gateway/internal/signin"
 	"crosspatch/gateway/internal/throttle"
+	"crosspatch/internal/subnet"
 )
 
 // This file holds the limits that an HTTP request meets before any route does.
@@ -23,12 +24,8 @@ const (
 	openRequestsPerSecond, openRequestBurst = 1_000, 50_000
 )
 
-func within(networks []netip.Prefix, address netip.Addr) bool {
-	return slices.ContainsFunc(networks, func(network netip.Prefix) bool { return network.Contains(address.WithZone("")) })
-}
-
 func (g *Gateway) isProxy(address netip.Addr) bool {
-	return within(g.directory.Current().Proxies, address)
+	return subnet.Contains(g.directory.Current().Proxies, address)
 }
 
 func (g *Gateway) limitConnections(listener *net.TCPListener, encrypted bool) net.Listener {

@@ -19,6 +19,7 @@ import (
 
 	"crosspatch/gateway/internal/cluster"
 	"crosspatch/gateway/internal/signin"
+	"crosspatch/internal/subnet"
 )
 
 // This file is what a member answers besides its gateway: health checks while it stands by, and its operator's orders.
@@ -66,7 +67,7 @@ func (m *member) openStandbyWeb() error {
 		if m.settings.IsWitness() {
 			standing.Status = string(cluster.Witness)
 		}
-		if within(s.MetricsFrom, signin.From(r)) {
+		if subnet.Contains(s.MetricsFrom, signin.From(r)) {
 			standing.Cluster = &seen
 		}
 		reply(w, http.StatusServiceUnavailable, standing)

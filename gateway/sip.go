@@ -27,6 +27,3 @@ func (g *Gateway) openSIP(s *site.Site, access server.Access) (err error) {
 
 // SIPAddress is where clients sign in, on UDP and TCP.
 func (g *Gateway) SIPAddress() netip.AddrPort { return g.sip.Address() }
-
-// TLSAddress is where clients sign in over TLS. It is not valid unless the site has sip.tls.
-func (g *Gateway) TLSAddress() netip.AddrPort { return g.sip.TLSAddress() }

@@ -11,9 +11,9 @@ import (
 	"strings"
 	"time"
 
-	"crosspatch/gateway/internal/certificate"
 	"crosspatch/gateway/internal/directory"
 	"crosspatch/gateway/internal/site"
+	"crosspatch/internal/authority"
 	"crosspatch/lmr"
 	"crosspatch/transcode"
 )
@@ -113,7 +113,7 @@ func (s *Site) Warnings() []string {
 			warnings = append(warnings, s.site.TLSProblem(err).Error())
 		}
 	}
-	if _, err := certificate.Authorities(s.site.SignIn.Authority); err != nil {
+	if _, err := authority.Roots(s.site.SignIn.Authority); err != nil {
 		warnings = append(warnings, s.site.AuthorityProblem(err).Error())
 	}
 	for _, p := range s.site.Peers.Systems {

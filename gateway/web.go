@@ -22,6 +22,7 @@ import (
 	"crosspatch/gateway/internal/monitor"
 	"crosspatch/gateway/internal/signin"
 	"crosspatch/gateway/internal/site"
+	"crosspatch/internal/subnet"
 )
 
 // web serves the health checks, the metrics, the API, the console, sign-in and XCAP.
@@ -82,7 +83,7 @@ func (g *Gateway) routes() http.Handler {
 }
 
 func (g *Gateway) watches(r *http.Request) bool {
-	return within(g.directory.Current().MetricsFrom, signin.From(r))
+	return subnet.Contains(g.directory.Current().MetricsFrom, signin.From(r))
 }
 
 func (g *Gateway) serveMetrics() http.HandlerFunc {

@@ -11,6 +11,7 @@ import (
 
 	"crosspatch/hwtests/internal/rig"
 	"crosspatch/hwtests/internal/sentences"
+	"crosspatch/internal/pause"
 	"crosspatch/lmr"
 	"crosspatch/lmr/sim"
 	"crosspatch/mcptt"
@@ -75,9 +76,7 @@ func (d *demo) keepBusy(ctx context.Context) {
 					<-p.Heard()
 				}
 			}
-			select {
-			case <-time.After(trafficPause):
-			case <-ctx.Done():
+			if !pause.For(ctx, trafficPause) {
 				return
 			}
 		}

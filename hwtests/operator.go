@@ -15,6 +15,7 @@ import (
 
 	"crosspatch/hwtests/internal/rig"
 	"crosspatch/hwtests/internal/sentences"
+	"crosspatch/internal/pause"
 )
 
 // Session is how a client or a simulator is driven, and where it reports.
@@ -146,10 +147,7 @@ func wait(ctx context.Context, argument string) error {
 	if err != nil {
 		return fmt.Errorf("%q is not a time; write it like 2s", argument)
 	}
-	select {
-	case <-time.After(length):
-	case <-ctx.Done():
-	}
+	pause.For(ctx, length)
 	return nil
 }
 

@@ -21,7 +21,7 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 	"golang.org/x/sys/unix"
 
-	"crosspatch/lmr/capture"
+	"crosspatch/internal/capture"
 )
 
 // datagram is a UDP payload with its ends.

@@ -11,8 +11,8 @@ import (
 	"strings"
 	"time"
 
+	"crosspatch/internal/capture"
 	"crosspatch/lmr/analog/wired"
-	"crosspatch/lmr/capture"
 	"crosspatch/lmr/p25/dfsi"
 	"crosspatch/lmr/p25/issi"
 	"crosspatch/lmr/p25/v24"

@@ -100,7 +100,7 @@ func (t *Identities) User(system lmr.System, id uint32) (user mcptt.User, listed
 	if user, listed := t.users[unit{system, id}]; listed {
 		return user, true
 	}
-	if i := slices.IndexFunc(t.ranges[system], func(r radioRange) bool { return r.Contains(id) }); i >= 0 {
+	if i := slices.IndexFunc(t.ranges[system], func(r radioRange) bool { return r.contains(id) }); i >= 0 {
 		return numbered(t.ranges[system][i].user, id), true
 	}
 	return numbered(t.standardUser(system), id), false
@@ -126,7 +126,7 @@ func (t *Identities) Address(system lmr.System, userID string) (uint32, bool) {
 	for _, r := range append(slices.Clip(t.ranges[system]), radioRange{UnitRange(system), t.standardUser(system)}) {
 		prefix, suffix, _ := strings.Cut(r.user.ID, Placeholder)
 		id, err := strconv.ParseUint(strings.TrimSuffix(strings.TrimPrefix(userID, prefix), suffix), 10, 32)
-		if err != nil || !r.Contains(uint32(id)) {
+		if err != nil || !r.contains(uint32(id)) {
 			continue
 		}
 		// Reading the table forward again rules out an ID that belongs to someone else.

@@ -14,8 +14,8 @@ type Range struct {
 	First, Last uint32
 }
 
-// Contains reports whether n is in the range.
-func (r Range) Contains(n uint32) bool { return n >= r.First && n <= r.Last }
+// contains reports whether n is in the range.
+func (r Range) contains(n uint32) bool { return n >= r.First && n <= r.Last }
 
 func (r Range) String() string {
 	if r.First == r.Last {

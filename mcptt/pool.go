@@ -2,8 +2,9 @@ package mcptt
 
 import (
 	"cmp"
-	"net/netip"
 	"slices"
+
+	"crosspatch/internal/subnet"
 )
 
 // pool is a limit on legs, and the legs that count against it. Where there is no limit, no leg is in the pool.
@@ -28,7 +29,7 @@ type site struct {
 
 func (c *Core) siteOf(e *endpoint) *site {
 	return find(c.sites, func(s *site) bool {
-		return slices.ContainsFunc(s.Networks, func(network netip.Prefix) bool { return network.Contains(e.address.Unmap()) })
+		return subnet.Contains(s.Networks, e.address)
 	})
 }
 

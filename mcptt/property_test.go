@@ -222,7 +222,7 @@ func (w *world) nobodyHearsWhatTheyMayNot() {
 			}
 			k := w.core.groups[route.Group].call
 			party := IsPrivate(route.Group) && (e.isTrunk() || id == k.caller.ID || id == k.group.callee)
-			tapping := len(w.core.Taps(id)) > 0 && route.Group != "secret"
+			tapping := slices.ContainsFunc(w.core.taps, func(t tap) bool { return t.listener.ID == id }) && route.Group != "secret"
 			if !party && !tapping && !w.mayHear(member, id, route.Group, 0) {
 				w.t.Fatalf("%+v hears %s", leg, route.Group)
 			}

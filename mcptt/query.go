@@ -25,7 +25,7 @@ func (c *Core) Group(viewer, id string) (GroupView, error) {
 		return GroupView{}, ErrUnknownGroup
 	}
 	view := c.viewGroup(v, g, true)
-	if !view.Listed {
+	if !v.oversees(g.scope()) {
 		return view, nil
 	}
 	for _, u := range c.roll {
@@ -67,7 +67,7 @@ func (c *Core) listAffiliated(g *group) (users []Party, trunks []EndpointID) {
 func (c *Core) viewGroup(v Viewer, g *group, withLists bool) GroupView {
 	view := GroupView{
 		ID: g.ID, Alias: g.Alias, Agency: g.Agency, Kind: g.Kind, Closed: g.Closed, Priority: g.Priority,
-		Member: g.has(&v.User), Listed: v.oversees(g.scope()), Receivers: headcount(g.affiliated),
+		Member: g.has(&v.User), Receivers: headcount(g.affiliated),
 		OthersAffiliated: slices.ContainsFunc(g.affiliated, func(e *endpoint) bool { return e.isTrunk() || e.user.ID != v.User.ID }),
 		Emergencies:      c.viewSignals(g, g.initiators(ClassEmergency)), Perils: c.viewSignals(g, g.initiators(ClassPeril)),
 	}
@@ -83,7 +83,7 @@ func (c *Core) viewGroup(v Viewer, g *group, withLists bool) GroupView {
 		view.Patch = g.patch.ID
 	}
 	if k := g.call; k != nil {
-		view.Call = new(c.viewCall(k, view.Listed && withLists))
+		view.Call = new(c.viewCall(k, withLists && v.oversees(g.scope())))
 		users, trunks := c.list(k, (*leg).present)
 		view.Receivers = len(users) + len(trunks)
 	}

@@ -10,8 +10,8 @@ type Scope struct {
 	// Observers with authority over Agency may too, unless it is Closed.
 	Agency string
 	Closed bool
-	// Overseen, if set, admits whoever may list the members of that scope's group.
-	Overseen *Scope
+	// overseen, if set, admits whoever may list the members of that scope's group.
+	overseen *Scope
 }
 
 // Viewer is a user's standing under one directory. Any goroutine may use it.
@@ -34,7 +34,7 @@ func (v Viewer) Commands(agency string) bool { return v.agencies.covers(v.User.A
 
 // Sees reports whether the user may know of what has this scope.
 func (v Viewer) Sees(s *Scope) bool {
-	return s != nil && (s.includes(&v.User) || v.oversees(s) || (s.Overseen != nil && v.oversees(s.Overseen)))
+	return s != nil && (s.includes(&v.User) || v.oversees(s) || (s.overseen != nil && v.oversees(s.overseen)))
 }
 
 // oversees holds for those who may list a group's members.

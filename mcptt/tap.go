@@ -83,13 +83,3 @@ func (c *Core) takesPart(k *call, userID string) bool {
 		return l.present() && !l.hidden && ((e.user != nil && e.user.ID == userID) || (e.isTrunk() && e.channelName() == c.sightings.channel(userID)))
 	})
 }
-
-// Taps lists whom a user is listening to discreetly.
-func (c *Core) Taps(listener string) (targets []string) {
-	for _, t := range c.taps {
-		if t.listener.ID == listener {
-			targets = append(targets, t.target)
-		}
-	}
-	return targets
-}

@@ -23,8 +23,7 @@ type GroupView struct {
 	// Receivers counts the users and trunks that are in its call or, with no call, affiliated.
 	Receivers int
 	Quorate   bool
-	// Listed is set when the viewer may see the lists, here and in Call. Only [Core.Group] fills them in.
-	Listed     bool
+	// Only [Core.Group] fills the lists in, here and in Call, and only for a viewer who oversees the group.
 	Members    []Party
 	Affiliated []Party // the radios that are known to be on it too
 	Trunks     []EndpointID

@@ -68,7 +68,7 @@ func (a *signal) toldOfZone() []string {
 }
 
 func (a *signal) zoneScope(g *group) *Scope {
-	return &Scope{Users: a.toldOfZone(), Agency: g.Agency, Closed: g.Closed, Overseen: g.scope()}
+	return &Scope{Users: a.toldOfZone(), Agency: g.Agency, Closed: g.Closed, overseen: g.scope()}
 }
 
 func (c *Core) zoneAudience(a *signal) (audience []*endpoint) {

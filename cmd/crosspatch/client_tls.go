@@ -2,14 +2,13 @@ package main
 
 import (
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
-	"os"
 
 	"github.com/spf13/cobra"
 
 	"crosspatch/hwtests"
+	"crosspatch/internal/authority"
 )
 
 // tlsFlags put the client on TLS and SRTP.
@@ -41,17 +40,10 @@ func (f *tlsFlags) apply(cmd *cobra.Command, options *hwtests.ClientOptions) (er
 }
 
 // trusting takes the system's authorities if no file is given.
-func trusting(authority string) (*tls.Config, error) {
-	config := &tls.Config{MinVersion: tls.VersionTLS12}
-	if authority == "" {
-		return config, nil
-	}
-	text, err := os.ReadFile(authority)
+func trusting(file string) (*tls.Config, error) {
+	roots, err := authority.Roots(file)
 	if err != nil {
 		return nil, fmt.Errorf("--ca: %w", err)
 	}
-	if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(text) {
-		return nil, fmt.Errorf("--ca: %s holds no PEM certificate", authority)
-	}
-	return config, nil
+	return &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: roots}, nil
 }

@@ -20,8 +20,8 @@ import (
 	"golang.org/x/sys/unix"
 	"golang.org/x/term"
 
+	"crosspatch/cmd/crosspatch/internal/devices"
 	"crosspatch/hwtests"
-	"crosspatch/lmr/devices"
 )
 
 func hwtestCommand() *cobra.Command {

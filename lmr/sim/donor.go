@@ -47,8 +47,6 @@ type DonorFaults struct {
 	// RefuseDemands turns down every demand for the floor, and QueueDemands keeps each queued for that long.
 	RefuseDemands bool
 	QueueDemands  time.Duration
-	// RadiosOff sends messages on their way, but to nobody.
-	RadiosOff bool
 }
 
 // NewDonor returns the defaults.

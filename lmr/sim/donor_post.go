@@ -89,7 +89,5 @@ func (m *donorMachine) submit(digits string) {
 	} else {
 		m.say("+CMGS: 0,4")
 	}
-	if !m.faults.RadiosOff {
-		m.deliver(m.inbox.Take(m.now, p)...)
-	}
+	m.deliver(m.inbox.Take(m.now, p)...)
 }

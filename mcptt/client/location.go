@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"crosspatch/internal/pause"
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/internal/body"
 )
@@ -46,10 +47,7 @@ func (c *Client) reportEvery(interval time.Duration) {
 	c.stack.Go(func() {
 		for ctx.Err() == nil {
 			_ = c.ReportPosition(ctx) // the next one replaces it
-			select {
-			case <-time.After(interval):
-			case <-ctx.Done():
-			}
+			pause.For(ctx, interval)
 		}
 	})
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"crosspatch/internal/pause"
 	"crosspatch/mcptt/internal/body"
 	"crosspatch/mcptt/internal/mediapath"
 	"crosspatch/mcptt/internal/session"
@@ -47,21 +48,11 @@ func (c *Client) stayConnected() {
 			return
 		}
 		// Beyond this the ordinary refresh comes sooner.
-		for wait := reconnectWait; wait < c.lifetime()/6 && pause(c.ctx, rand.N(wait)); wait *= 2 {
+		for wait := reconnectWait; wait < c.lifetime()/6 && pause.For(c.ctx, rand.N(wait)); wait *= 2 {
 			if c.register(c.ctx) == nil {
 				break
 			}
 		}
-	}
-}
-
-// pause reports false if ctx ends first.
-func pause(ctx context.Context, length time.Duration) bool {
-	select {
-	case <-time.After(length):
-		return true
-	case <-ctx.Done():
-		return false
 	}
 }
 
@@ -110,7 +101,7 @@ func (call *Call) Rekey(ctx context.Context) error {
 func (call *Call) sendReinvite(ctx context.Context, info *body.Info, headers []sip.Header) (*sip.Response, error) {
 	for tries := 1; ; tries++ {
 		response, err := call.client.do(ctx, call.dialog, sip.INVITE, call.body(info, false), append(headers, call.client.contact())...)
-		if refused, ok := errors.AsType[*Refused](err); !ok || refused.Status != 491 || tries == 3 || !pause(ctx, call.dialog.GlareWait()) {
+		if refused, ok := errors.AsType[*Refused](err); !ok || refused.Status != 491 || tries == 3 || !pause.For(ctx, call.dialog.GlareWait()) {
 			return response, err
 		}
 	}

@@ -3,6 +3,7 @@ package peer
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -13,6 +14,8 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"crosspatch/internal/authority"
+	"crosspatch/internal/subnet"
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/internal/body"
 	"crosspatch/mcptt/internal/sipstack"
@@ -79,7 +82,7 @@ func (l *link) all() []*share {
 
 func (l *link) configure(settings Settings) error {
 	old := l.settings.Swap(&settings)
-	if old.Address != settings.Address || !strings.EqualFold(old.Host, settings.Host) || !poolOf(old.Authorities).Equal(poolOf(settings.Authorities)) {
+	if old.Address != settings.Address || !strings.EqualFold(old.Host, settings.Host) || !authority.Pool(old.Authorities).Equal(authority.Pool(settings.Authorities)) {
 		l.function.stack.Disconnect(flowTo(old.Address))
 		l.lost()
 	}
@@ -184,7 +187,7 @@ func flowTo(address netip.AddrPort) sipstack.Flow {
 // localAddress is ours as the peer can reach it.
 func (l *link) localAddress() netip.Addr {
 	config, peer := &l.function.config, l.settings.Load().Address.Addr()
-	local := peer.IsLoopback() || slices.ContainsFunc(config.LocalNetworks, func(network netip.Prefix) bool { return network.Contains(peer) })
+	local := peer.IsLoopback() || subnet.Contains(config.LocalNetworks, peer)
 	if config.Advertise.IsValid() && config.Advertise.Is4() == peer.Is4() && !local {
 		return config.Advertise
 	}
@@ -289,7 +292,7 @@ func (l *link) beat(settings *Settings) error {
 	switch {
 	case err != nil && ctx.Err() != nil:
 		return fmt.Errorf("%s does not answer", settings.Address)
-	case err != nil && strings.HasPrefix(err.Error(), "no answer"):
+	case errors.Is(err, sipstack.ErrNoAnswer):
 		return fmt.Errorf("%s closed the connection: it may not accept our certificate", settings.Address)
 	case err != nil:
 		return err

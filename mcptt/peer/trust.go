@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"crosspatch/internal/authority"
 	"crosspatch/mcptt"
 )
 
@@ -17,20 +18,12 @@ import (
 
 var errStranger = errors.New("the certificate is not that of a peer")
 
-func poolOf(certificates []*x509.Certificate) *x509.CertPool {
-	pool := x509.NewCertPool()
-	for _, c := range certificates {
-		pool.AddCert(c)
-	}
-	return pool
-}
-
 // owns takes no wildcard, and no other peer's authority: either would let one peer pass for another.
 func (s *Settings) owns(leaf *x509.Certificate, intermediates []*x509.Certificate) bool {
 	if !slices.ContainsFunc(leaf.DNSNames, func(name string) bool { return strings.EqualFold(name, s.Host) }) {
 		return false
 	}
-	_, err := leaf.Verify(x509.VerifyOptions{Roots: poolOf(s.Authorities), Intermediates: poolOf(intermediates), KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageAny}})
+	_, err := leaf.Verify(x509.VerifyOptions{Roots: authority.Pool(s.Authorities), Intermediates: authority.Pool(intermediates), KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageAny}})
 	return err == nil
 }
 
@@ -52,7 +45,7 @@ func (f *Function) serverTLS(*tls.ClientHelloInfo) (*tls.Config, error) {
 	for _, l := range links {
 		authorities = append(authorities, l.settings.Load().Authorities...)
 	}
-	config.ClientAuth, config.ClientCAs, config.VerifyConnection = tls.RequireAndVerifyClientCert, poolOf(authorities), f.verifier(links...)
+	config.ClientAuth, config.ClientCAs, config.VerifyConnection = tls.RequireAndVerifyClientCert, authority.Pool(authorities), f.verifier(links...)
 	config.SessionTicketsDisabled = true
 	return config, nil
 }
@@ -63,7 +56,7 @@ func (f *Function) clientTLS(address netip.AddrPort) *tls.Config {
 		return nil
 	}
 	config, settings := f.config.TLS.Clone(), l.settings.Load()
-	config.ServerName, config.RootCAs, config.VerifyConnection = settings.Host, poolOf(settings.Authorities), f.verifier(l)
+	config.ServerName, config.RootCAs, config.VerifyConnection = settings.Host, authority.Pool(settings.Authorities), f.verifier(l)
 	return config
 }
 

@@ -4,10 +4,11 @@ import (
 	"crypto/rand"
 	"crypto/sha256"
 	"net/netip"
-	"slices"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
+
+	"crosspatch/internal/subnet"
 )
 
 // Access is how a server decides who may sign in, beside its accounts. The zero value takes passwords alone.
@@ -38,7 +39,7 @@ const (
 )
 
 func (a Access) trusts(from netip.Addr) bool {
-	return slices.ContainsFunc(a.Cores, func(network netip.Prefix) bool { return network.Contains(from.WithZone("")) })
+	return subnet.Contains(a.Cores, from)
 }
 
 // gate is what a server remembers in order to tell who sent a request.

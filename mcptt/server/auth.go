@@ -8,6 +8,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"crosspatch/internal/bearer"
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/internal/sipstack"
 )
@@ -124,8 +125,8 @@ func (s *Server) authorise(token string) (*Account, error) {
 // accessToken looks in the body, where TS 24.379 puts it, and in the header of RFC 8898.
 func accessToken(in *sipstack.Incoming) string {
 	for _, header := range in.GetHeaders("Authorization") {
-		if scheme, token, _ := strings.Cut(header.Value(), " "); strings.EqualFold(scheme, "Bearer") {
-			return strings.TrimSpace(token)
+		if token, found := bearer.Token(header.Value()); found {
+			return token
 		}
 	}
 	return tokenInBody(in.Request)

@@ -3,10 +3,10 @@ package server
 import (
 	"crypto/tls"
 	"net/netip"
-	"slices"
 	"sync"
 	"time"
 
+	"crosspatch/internal/subnet"
 	"crosspatch/mcptt/internal/sipstack"
 	"crosspatch/mcptt/internal/udpport"
 )
@@ -34,7 +34,7 @@ func (s *Server) TLSAddress() netip.AddrPort { return s.stack.TLSAddress() }
 // addressToward is our address as a peer reaches it.
 func (s *Server) addressToward(flow sipstack.Flow) netip.Addr {
 	n, peer := s.config.Network, flow.Remote.Addr()
-	local := slices.ContainsFunc(n.LocalNetworks, func(p netip.Prefix) bool { return p.Contains(peer) })
+	local := subnet.Contains(n.LocalNetworks, peer)
 	if n.Advertise.IsValid() && n.Advertise.Is4() == peer.Is4() && !local {
 		return n.Advertise
 	}

@@ -3,10 +3,8 @@ package certificate
 
 import (
 	"crypto/tls"
-	"crypto/x509"
 	"fmt"
 	"net/netip"
-	"os"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -25,19 +23,6 @@ type Files struct{ Certificate, Key string }
 func (f Files) Load() (*tls.Certificate, error) {
 	pair, err := tls.LoadX509KeyPair(f.Certificate, f.Key)
 	return &pair, err
-}
-
-// Authorities reads a file of PEM certificates to trust. With no file it is nil, which stands for the system's.
-func Authorities(file string) (*x509.CertPool, error) {
-	if file == "" {
-		return nil, nil
-	}
-	text, err := os.ReadFile(file)
-	pool := x509.NewCertPool()
-	if err == nil && !pool.AppendCertsFromPEM(text) {
-		err = fmt.Errorf("%s holds no PEM certificate", file)
-	}
-	return pool, err
 }
 
 // Keeper holds the latest pair that could be read.

@@ -19,8 +19,8 @@ const length = 16384
 
 // Why a reader cannot go on from where it was.
 var (
-	ErrTooOld    = errors.New("the events since then are no longer held")
-	ErrRestarted = errors.New("the gateway has restarted since then")
+	errTooOld    = errors.New("the events since then are no longer held")
+	errRestarted = errors.New("the gateway has restarted since then")
 )
 
 // Event is something that happened. Scope is the core's, for its notices.
@@ -69,9 +69,9 @@ func (f *Feed) Find(id string) (uint64, error) {
 	case id == "":
 		return f.last, nil
 	case err != nil || run != f.run || seq > f.last:
-		return f.last, ErrRestarted
+		return f.last, errRestarted
 	case f.last-seq > length:
-		return f.last, ErrTooOld
+		return f.last, errTooOld
 	default:
 		return seq, nil
 	}
@@ -82,7 +82,7 @@ func (f *Feed) After(seq uint64) (events []Event, more <-chan struct{}, err erro
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.last-seq > length {
-		return nil, nil, ErrTooOld
+		return nil, nil, errTooOld
 	}
 	for ; seq < f.last && len(events) < 256; seq++ {
 		events = append(events, f.events[seq%length])

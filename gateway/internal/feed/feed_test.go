@@ -13,7 +13,7 @@ func TestReaderKeepsItsPlaceForTheFeedsWholeLength(t *testing.T) {
 	if events, _, err := f.After(5); err != nil || events[0].What != 6 || events[0].Seq != 6 {
 		t.Errorf("the oldest event is lost: %v", err)
 	}
-	if _, _, err := f.After(4); !errors.Is(err, ErrTooOld) {
+	if _, _, err := f.After(4); !errors.Is(err, errTooOld) {
 		t.Errorf("a reader that was overtaken got %v", err)
 	}
 	_, more, _ := f.After(length + 5)

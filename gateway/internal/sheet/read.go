@@ -16,8 +16,8 @@ import (
 )
 
 const (
-	// MostRows and the two sizes bound what a file can make us hold.
-	MostRows       = 500_000
+	// mostRows and the two sizes bound what a file can make us hold.
+	mostRows       = 500_000
 	mostUnzipped   = 512 << 20
 	mostColumns    = 256
 	mostTitleLines = 50
@@ -106,8 +106,8 @@ func (t *Table) add(number int, cells []string, o Options) error {
 			t.Header, t.HeaderRow = cells, number
 		}
 	case slices.Equal(cells, t.Header): // repeated for each page
-	case len(t.Rows) == MostRows:
-		return fmt.Errorf("the file has more than %d rows; split it", MostRows)
+	case len(t.Rows) == mostRows:
+		return fmt.Errorf("the file has more than %d rows; split it", mostRows)
 	default:
 		if t.Rows = append(t.Rows, Row{number, cells}); o.Progress != nil && len(t.Rows)%2000 == 0 {
 			o.Progress(len(t.Rows))

@@ -13,9 +13,9 @@ import (
 	"golang.org/x/sync/singleflight"
 	"golang.org/x/time/rate"
 
-	"crosspatch/gateway/internal/certificate"
 	"crosspatch/gateway/internal/monitor"
 	"crosspatch/gateway/internal/site"
+	"crosspatch/internal/authority"
 )
 
 const (
@@ -40,7 +40,7 @@ type issuer struct {
 }
 
 func newIssuer(settings site.SignIn, m *monitor.Monitor) (*issuer, error) {
-	roots, err := certificate.Authorities(settings.Authority)
+	roots, err := authority.Roots(settings.Authority)
 	return &issuer{
 		SignIn: settings, monitor: m, fetches: rate.NewLimiter(rate.Every(fetchEvery), 4),
 		transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12}, DisableKeepAlives: true},

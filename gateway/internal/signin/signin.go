@@ -18,6 +18,7 @@ import (
 	"crosspatch/gateway/internal/monitor"
 	"crosspatch/gateway/internal/store"
 	"crosspatch/gateway/internal/throttle"
+	"crosspatch/internal/bearer"
 	"crosspatch/mcptt/server"
 )
 
@@ -130,10 +131,8 @@ func (s *Service) noteSignIn(account *server.Account, r *http.Request, to string
 
 // Bearer is the token in a request's Authorization header, or empty.
 func Bearer(r *http.Request) string {
-	if scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
-		return strings.TrimSpace(token)
-	}
-	return ""
+	token, _ := bearer.Token(r.Header.Get("Authorization"))
+	return token
 }
 
 // Token checks an access token, and gives its user and the time at which it runs out.

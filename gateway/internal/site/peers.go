@@ -3,15 +3,13 @@ package site
 import (
 	"cmp"
 	"crypto/x509"
-	"encoding/pem"
-	"errors"
 	"fmt"
 	"net/netip"
-	"os"
 	"slices"
 	"strings"
 	"time"
 
+	"crosspatch/internal/authority"
 	"crosspatch/lmr"
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/peer"
@@ -162,16 +160,7 @@ func (r *reader) peerGroups(p peerSection, taken map[string]int) (groups []peer.
 
 // ReadAuthorities reads the peer's file of certificates to trust. The error is a [Problem].
 func (p Peer) ReadAuthorities() (authorities []*x509.Certificate, err error) {
-	text, err := os.ReadFile(p.authority)
-	for block, rest := pem.Decode(text); block != nil; block, rest = pem.Decode(rest) {
-		if c, err := x509.ParseCertificate(block.Bytes); err == nil {
-			authorities = append(authorities, c)
-		}
-	}
-	if err == nil && authorities == nil {
-		err = errors.New(p.authority + " holds no PEM certificate")
-	}
-	if err != nil {
+	if authorities, err = authority.Read(p.authority); err != nil {
 		return nil, p.Problem("authority", "authority: "+err.Error(), "name a PEM file that the gateway's user can read")
 	}
 	return authorities, nil

@@ -26,8 +26,8 @@ type SignIn struct {
 	Cores                 []netip.Prefix
 }
 
-// OwnClient is the client ID of crosspatch's own commands, and of any program that redirects to loopback.
-const OwnClient = "crosspatch"
+// ownClient is the client ID of crosspatch's own commands, and of any program that redirects to loopback.
+const ownClient = "crosspatch"
 
 type signInSection struct {
 	Place
@@ -56,7 +56,7 @@ func (r *reader) readSignIn(s signInSection) {
 		Issuer: s.Issuer, Authority: r.path(s.Authority), Audience: s.Audience, Claim: cmp.Or(s.Claim, "mcptt_id"),
 		ConsoleID: s.ConsoleID, ConsoleKey: s.ConsoleSecret, TokenLifetime: cmp.Or(s.TokenLifetime, time.Hour),
 		Digests: server.Digests(strings.TrimPrefix(s.Digest, "by-client")), AlwaysChallenge: s.AlwaysChallenge,
-		Cores: r.networks("ims_cores", s.Cores), Clients: map[string][]string{OwnClient: {"http://127.0.0.1/callback"}},
+		Cores: r.networks("ims_cores", s.Cores), Clients: map[string][]string{ownClient: {"http://127.0.0.1/callback"}},
 	}
 	if address, ok := webAddress(s.Issuer); s.Issuer != "" && (!ok || (address.Scheme != "https" && !onLoopback(address))) {
 		r.key(s.Place, "issuer", fmt.Sprintf("issuer: %q is not an https address", s.Issuer), "write it like https://id.example.org/realms/county")

@@ -17,6 +17,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"crosspatch/hwtests/internal/rig"
+	"crosspatch/internal/pause"
 )
 
 // process is the gateway under load.
@@ -58,7 +59,7 @@ func (r *run) startGateway(ctx context.Context) error {
 		if p.startUp = time.Since(started); err == nil || errors.Is(err, errExited) || ctx.Err() != nil {
 			return err
 		}
-		pause(ctx, 20*time.Millisecond)
+		pause.For(ctx, 20*time.Millisecond)
 	}
 }
 

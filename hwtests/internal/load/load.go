@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"crosspatch/hwtests/internal/rig"
+	"crosspatch/internal/pause"
 )
 
 // Options shape a run.
@@ -133,7 +134,7 @@ func (r *run) measure(ctx context.Context) (*Report, error) {
 	var talking sync.WaitGroup
 	for i, t := range r.talks {
 		talking.Go(func() {
-			pause(ctx, time.Duration(i)*min(r.Duration/2, 2*time.Second)/time.Duration(len(r.talks)))
+			pause.For(ctx, time.Duration(i)*min(r.Duration/2, 2*time.Second)/time.Duration(len(r.talks)))
 			t.converse(ctx, until)
 		})
 	}
@@ -142,7 +143,7 @@ func (r *run) measure(ctx context.Context) (*Report, error) {
 	}
 	for left := r.Duration; left > 0 && ctx.Err() == nil; left = time.Until(until) {
 		r.Progress(90-60*float64(left)/float64(r.Duration), 100, "talking")
-		pause(ctx, min(left, 250*time.Millisecond))
+		pause.For(ctx, min(left, 250*time.Millisecond))
 	}
 	talking.Wait()
 	after, err := r.gateway.read(ctx)
@@ -163,11 +164,4 @@ func (r *run) close() {
 		p.close()
 	}
 	r.bench.Close()
-}
-
-func pause(ctx context.Context, length time.Duration) {
-	select {
-	case <-time.After(length):
-	case <-ctx.Done():
-	}
 }

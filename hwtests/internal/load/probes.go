@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"crosspatch/internal/pause"
 	"crosspatch/mcptt"
 )
 
@@ -24,9 +25,9 @@ func (r *run) timeSetUps(ctx context.Context, until time.Time) {
 		if r.tally.fail(err); err == nil {
 			r.tally.add(&r.tally.setUps, granted.Sub(began))
 		}
-		pause(ctx, setUpEvery/2)
+		pause.For(ctx, setUpEvery/2)
 		caller.hangUp(ctx, g.id)
-		pause(ctx, setUpEvery/2)
+		pause.For(ctx, setUpEvery/2)
 	}
 }
 
@@ -36,7 +37,7 @@ func (t *talk) enterLate(ctx context.Context) error {
 		return nil
 	}
 	p, reads := t.latecomer, new(batch)
-	pause(ctx, 500*time.Millisecond)
+	pause.For(ctx, 500*time.Millisecond)
 	reads.drain(p.socket, func([]byte, time.Time) {})
 	began := time.Now()
 	if _, err := p.call(ctx, t.group.id, false); err != nil {
@@ -47,7 +48,7 @@ func (t *talk) enterLate(ctx context.Context) error {
 	answered := time.Now()
 	var first time.Time
 	for tries := 0; first.IsZero() && tries < 10; tries++ {
-		pause(ctx, 100*time.Millisecond)
+		pause.For(ctx, 100*time.Millisecond)
 		reads.drain(p.socket, func(datagram []byte, came time.Time) {
 			if first.IsZero() && len(datagram) > 12 {
 				first = came

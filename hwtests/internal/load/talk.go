@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"crosspatch/hwtests/internal/rig"
+	"crosspatch/internal/pause"
 	"crosspatch/lmr"
 	"crosspatch/lmr/sim"
 	"crosspatch/mcptt"
@@ -40,7 +41,7 @@ func (t *talk) start(ctx context.Context) error {
 		return err
 	}
 	missing := func(p *phone) bool { return p.Call(t.group.id) == nil }
-	for deadline := time.Now().Add(answerLimit); slices.ContainsFunc(t.group.phones, missing) || missing(t.latecomer); pause(ctx, 5*time.Millisecond) {
+	for deadline := time.Now().Add(answerLimit); slices.ContainsFunc(t.group.phones, missing) || missing(t.latecomer); pause.For(ctx, 5*time.Millisecond) {
 		if time.Now().After(deadline) || ctx.Err() != nil {
 			call.HangUp(ctx)
 			return errors.New("a member was left out of a call")
@@ -54,7 +55,7 @@ func (t *talk) start(ctx context.Context) error {
 func (t *talk) converse(ctx context.Context, until time.Time) {
 	for n := t.index / 2; t.started && ctx.Err() == nil && time.Now().Before(until); n++ {
 		said := t.speech[(n+t.index)%len(t.speech)]
-		pause(ctx, rand.N(frameTime)) // or all talkers would keep in step, and send in the same millisecond
+		pause.For(ctx, rand.N(frameTime)) // or all talkers would keep in step, and send in the same millisecond
 		var err error
 		if t.radio == nil || n%2 == 0 {
 			err = t.phoneTurn(ctx, t.group.phones[n%len(t.group.phones)], said)
@@ -63,7 +64,7 @@ func (t *talk) converse(ctx context.Context, until time.Time) {
 			err = t.radioTurn(ctx, said, !t.VoiceOnly && t.radio.Traits().System == lmr.TETRA)
 		}
 		if t.tally.fail(err); err != nil {
-			pause(ctx, betweenTurns)
+			pause.For(ctx, betweenTurns)
 		}
 	}
 }
@@ -88,7 +89,7 @@ func (t *talk) phoneTurn(ctx context.Context, talker *phone, said speech) error 
 	err = t.speak(ctx, turn, call)
 	call.ReleaseFloor()
 	_, unanswered := talker.await(ctx, mcptt.FloorIdle)
-	pause(ctx, betweenTurns)
+	pause.For(ctx, betweenTurns)
 	t.tally.count(turn.finish(len(said.payloads)))
 	if t.radio != nil {
 		err = errors.Join(err, t.hearOnRadio(ctx, turn))
@@ -145,7 +146,7 @@ func (t *talk) radioTurn(ctx context.Context, said speech, emergency bool) error
 	if err == nil {
 		_, err = witness.await(ctx, mcptt.FloorIdle)
 	}
-	pause(ctx, betweenTurns)
+	pause.For(ctx, betweenTurns)
 	t.tally.count(turn.finish(len(said.frames[codec]) * int(codec.FrameDuration()) / int(frameTime)))
 	if len(turn.overheard.Frames) > 0 {
 		t.tally.keep(hearing{turn.overheard, said.Clip, pressed.Add(-codec.FrameDuration())})

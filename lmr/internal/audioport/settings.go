@@ -53,9 +53,6 @@ type Settings struct {
 	AudioCodec lmr.Codec `yaml:"audio_codec"`
 }
 
-// HasAudio reports whether any audio is set, for a link that can do without.
-func (s *Settings) HasAudio() bool { return *s != Settings{} }
-
 // ValidateAudio lists what is wrong with the settings. It opens nothing.
 func (s *Settings) ValidateAudio() (problems []lmr.SettingError) {
 	blame := func(key, problem, cure string) {

@@ -9,7 +9,7 @@ import (
 
 // Algorithm identifiers.
 const (
-	AlgorithmClear = 0x80
+	algorithmClear = 0x80
 	AlgorithmAES   = 0x84
 )
 
@@ -23,9 +23,9 @@ const (
 // Sync is an encryption sync word: message indicator (9), algorithm, key ID (2).
 type Sync [12]byte
 
-var clearSync = Sync{indicatorSize: AlgorithmClear}
+var clearSync = Sync{indicatorSize: algorithmClear}
 
-func (s Sync) encrypted() bool { return s[indicatorSize] != AlgorithmClear }
+func (s Sync) encrypted() bool { return s[indicatorSize] != algorithmClear }
 
 // withoutIndicator keeps the algorithm and key, which outlast a superframe.
 func (s Sync) withoutIndicator() Sync {

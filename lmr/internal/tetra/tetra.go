@@ -43,12 +43,9 @@ type Cause int
 
 // The causes that the links give or act on.
 const (
-	CauseUnknown     Cause = 0
 	CauseUser        Cause = 1
 	CauseBusy        Cause = 2
 	CauseUnreachable Cause = 3
-	CauseNotAllowed  Cause = 6
-	CauseUnavailable Cause = 8
 	CausePreempted   Cause = 9
 	CauseRefused     Cause = 11
 	CauseTimer       Cause = 13

@@ -7,7 +7,7 @@ import (
 
 	"github.com/pion/rtp"
 
-	"crosspatch/lmr/capture"
+	"crosspatch/internal/capture"
 	"crosspatch/lmr/internal/udplink"
 	"crosspatch/lmr/p25/dfsi/internal/wire"
 	"crosspatch/lmr/p25/internal/spurtlog"

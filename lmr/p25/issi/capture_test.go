@@ -10,9 +10,9 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"crosspatch/internal/capture"
 	"crosspatch/internal/fuzztest"
 	"crosspatch/lmr"
-	"crosspatch/lmr/capture"
 	"crosspatch/lmr/internal/linktest"
 	"crosspatch/lmr/p25/issi/internal/wire"
 )

@@ -8,7 +8,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 	"github.com/pion/rtp"
 
-	"crosspatch/lmr/capture"
+	"crosspatch/internal/capture"
 	"crosspatch/lmr/internal/udplink"
 	"crosspatch/lmr/p25/internal/spurtlog"
 	"crosspatch/lmr/p25/issi/internal/wire"

@@ -21,16 +21,16 @@ import (
 
 // The content types of the parts.
 const (
-	TypeSDP        = "application/sdp"
-	TypeInfo       = "application/vnd.3gpp.mcptt-info+xml"
-	TypeLocation   = "application/vnd.3gpp.mcptt-location-info+xml"
+	typeSDP        = "application/sdp"
+	typeInfo       = "application/vnd.3gpp.mcptt-info+xml"
+	typeLocation   = "application/vnd.3gpp.mcptt-location-info+xml"
 	TypePresence   = "application/pidf+xml"
-	TypeRecipients = "application/resource-lists+xml"
-	TypeRegroup    = "application/vnd.3gpp.mcptt-regroup+xml"
+	typeRecipients = "application/resource-lists+xml"
+	typeRegroup    = "application/vnd.3gpp.mcptt-regroup+xml"
 	TypeConference = "application/conference-info+xml"
-	TypeExtra      = "application/vnd.crosspatch+json"
-	TypeText       = "text/plain"
-	TypeDiff       = "application/xcap-diff+xml"
+	typeExtra      = "application/vnd.crosspatch+json"
+	typeText       = "text/plain"
+	typeDiff       = "application/xcap-diff+xml"
 	TypeSIP        = "message/sip"
 )
 
@@ -89,11 +89,11 @@ func Parse(contentType string, data []byte) (Body, error) {
 
 func (b *Body) parsePart(mediaType string, content []byte) (err error) {
 	switch mediaType {
-	case TypeSDP:
+	case typeSDP:
 		b.SDP = content
-	case TypeText:
+	case typeText:
 		b.Text = strings.ToValidUTF8(string(content), "\uFFFD")
-	case TypeRecipients:
+	case typeRecipients:
 		if b.Resources, err = parseResources(content); len(b.Resources) > 0 {
 			b.Callee = b.Resources[0]
 		}
@@ -101,18 +101,18 @@ func (b *Body) parsePart(mediaType string, content []byte) (err error) {
 		if bytes.HasPrefix(content, []byte("REGISTER ")) { // its 200 may come along
 			b.Register = content
 		}
-	case TypeInfo:
+	case typeInfo:
 		b.Info, err = parseInfo(content)
 	case TypePresence:
 		b.Presence, err = parsePresence(content)
-	case TypeLocation:
+	case typeLocation:
 		// A position that cannot be read must not cost the alert that it came with.
 		b.Location, b.ReportEvery = parseLocation(content), parseReportInterval(content)
-	case TypeRegroup:
+	case typeRegroup:
 		b.Regroup, err = parseRegroup(content)
 	case TypeConference:
 		b.Conference, err = parseConference(content)
-	case TypeExtra:
+	case typeExtra:
 		b.Extra, err = parseExtra(content)
 	}
 	if err != nil {
@@ -128,39 +128,39 @@ type part struct {
 
 func (b Body) parts() (parts []part) {
 	if b.SDP != nil {
-		parts = append(parts, part{TypeSDP, b.SDP})
+		parts = append(parts, part{typeSDP, b.SDP})
 	}
 	if b.Info != nil {
-		parts = append(parts, part{TypeInfo, b.Info.marshal()})
+		parts = append(parts, part{typeInfo, b.Info.marshal()})
 	}
 	if b.Location != nil {
-		parts = append(parts, part{TypeLocation, marshalLocation(*b.Location, b.Info != nil && b.Info.Urgent())})
+		parts = append(parts, part{typeLocation, marshalLocation(*b.Location, b.Info != nil && b.Info.Urgent())})
 	}
 	if b.ReportEvery > 0 {
-		parts = append(parts, part{TypeLocation, marshalReportInterval(b.ReportEvery)})
+		parts = append(parts, part{typeLocation, marshalReportInterval(b.ReportEvery)})
 	}
 	if b.Regroup != nil {
-		parts = append(parts, part{TypeRegroup, b.Regroup.marshal()})
+		parts = append(parts, part{typeRegroup, b.Regroup.marshal()})
 	}
 	if b.Conference != nil {
 		parts = append(parts, part{TypeConference, b.Conference.marshal()})
 	}
 	if b.Extra != (Extra{}) {
 		if data := b.Extra.marshal(); data != nil {
-			parts = append(parts, part{TypeExtra, data})
+			parts = append(parts, part{typeExtra, data})
 		}
 	}
 	if b.Presence != nil {
 		parts = append(parts, part{TypePresence, b.Presence.marshal()})
 	}
 	if b.Diff != nil {
-		parts = append(parts, part{TypeDiff, b.Diff.marshal()})
+		parts = append(parts, part{typeDiff, b.Diff.marshal()})
 	}
 	if b.Callee != "" {
-		parts = append(parts, part{TypeRecipients, marshalCallee(b.Callee)})
+		parts = append(parts, part{typeRecipients, marshalCallee(b.Callee)})
 	}
 	if b.Text != "" {
-		parts = append(parts, part{TypeText + ";charset=UTF-8", []byte(b.Text)})
+		parts = append(parts, part{typeText + ";charset=UTF-8", []byte(b.Text)})
 	}
 	return parts
 }
@@ -180,7 +180,7 @@ func (b Body) Marshal() (contentType string, data []byte) {
 	_ = writer.SetBoundary(writer.Boundary()[:20])
 	for _, p := range parts {
 		header := textproto.MIMEHeader{"Content-Type": {p.contentType}}
-		if p.contentType == TypeRecipients {
+		if p.contentType == typeRecipients {
 			header.Set("Content-Disposition", "recipient-list")
 		}
 		w, _ := writer.CreatePart(header)

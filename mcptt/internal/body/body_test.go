@@ -31,7 +31,7 @@ func TestSloppyBodyLosesNoEmergency(t *testing.T) {
 }
 
 func TestOlderLocationFormIsRead(t *testing.T) {
-	b, err := Parse(TypeLocation, []byte("<location-info><Report><CurrentLocation><CurrentCoordinate><longitude>106931</longitude><latitude>4553932</latitude></CurrentCoordinate></CurrentLocation></Report></location-info>"))
+	b, err := Parse(typeLocation, []byte("<location-info><Report><CurrentLocation><CurrentCoordinate><longitude>106931</longitude><latitude>4553932</latitude></CurrentCoordinate></CurrentLocation></Report></location-info>"))
 	if err != nil || math.Abs(b.Location.Latitude-48.8584) > 2e-5 || math.Abs(b.Location.Longitude-2.2945) > 2e-5 {
 		t.Errorf("got %v and %v", b.Location, err)
 	}
@@ -49,7 +49,7 @@ func TestEveryPartSurvivesTheWire(t *testing.T) {
 }
 
 func TestUnreadableBodiesAreRefused(t *testing.T) {
-	for contentType, data := range map[string]string{TypeInfo: "<mcpttinfo>", "multipart/mixed": "--b", ";;": "x", TypePresence: "no XML", TypeExtra: "{", TypeRegroup: "<a/>"} {
+	for contentType, data := range map[string]string{typeInfo: "<mcpttinfo>", "multipart/mixed": "--b", ";;": "x", TypePresence: "no XML", typeExtra: "{", typeRegroup: "<a/>"} {
 		if b, err := Parse(contentType, []byte(data)); err == nil {
 			t.Errorf("%s was read as %+v", contentType, b)
 		}
@@ -58,11 +58,11 @@ func TestUnreadableBodiesAreRefused(t *testing.T) {
 
 func FuzzParse(f *testing.F) {
 	f.Add("multipart/mixed; boundary=b", []byte(sloppy))
-	f.Add(TypeExtra, []byte(`{"call":{"area":{"radius":1}},"action":"proceed"}`))
-	f.Add(TypeRegroup, (&Regroup{ID: "sip:p@x", Users: []string{"sip:u@x"}}).marshal())
+	f.Add(typeExtra, []byte(`{"call":{"area":{"radius":1}},"action":"proceed"}`))
+	f.Add(typeRegroup, (&Regroup{ID: "sip:p@x", Users: []string{"sip:u@x"}}).marshal())
 	f.Add(TypeConference, (&Conference{Roster: mcptt.Roster{Call: 1, Participants: []mcptt.Party{{}}}}).marshal())
 	f.Add(TypePresence, []byte(`<presence entity="sip:a@x"><tuple id="c"><status><affiliation group="sip:g@x" status="affiliated"/></status></tuple><p-id>1</p-id></presence>`))
-	f.Add(TypeRecipients, []byte(`<resource-lists><list><entry uri="sip:b@x"/></list></resource-lists>`))
+	f.Add(typeRecipients, []byte(`<resource-lists><list><entry uri="sip:b@x"/></list></resource-lists>`))
 	f.Add(Body{Location: &mcptt.Location{Latitude: -33.8, Longitude: 151.2}}.Marshal())
 	f.Add(Body{ReportEvery: time.Minute}.Marshal())
 	f.Add(Body{Info: &Info{CallingUser: "sip:a@x", Emergency: new(true)}, Text: "help"}.Marshal())

@@ -16,7 +16,7 @@ func GroupAffiliation(group, user, client string) (contentType string, data []by
 			`<tuple id="%s"><status><mcpttPI10:affiliation client="%s"/></status></tuple></presence>`, escapeXML(group), escapeXML(user), escapeXML(client))
 	var buffer bytes.Buffer
 	writer := multipart.NewWriter(&buffer)
-	for _, p := range []part{{TypeInfo, (&Info{RequestURI: group, CallingUser: user}).marshal()}, {TypePresence, presence}} {
+	for _, p := range []part{{typeInfo, (&Info{RequestURI: group, CallingUser: user}).marshal()}, {TypePresence, presence}} {
 		w, _ := writer.CreatePart(textproto.MIMEHeader{"Content-Type": {p.contentType}}) // a bytes.Buffer takes every write
 		_, _ = w.Write(p.content)
 	}

@@ -36,7 +36,7 @@ func FuzzDatagramSorting(f *testing.F) {
 	f.Add([]byte(fuzzedMessage))
 	f.Add([]byte("INVITE sip:a SIP/2.0\r\n\r\n<emergency-ind type=\"Normal\"><mcpttBoolean>true</mcpttBoolean></emergency-ind>"))
 	f.Add([]byte("SIP/2.0 200 OK\r\n\r\n"))
-	s, err := Listen(loopback)
+	s, err := Open(Options{Address: loopback})
 	if err != nil {
 		f.Fatal(err)
 	}

@@ -69,7 +69,7 @@ func FuzzAnythingReceived(f *testing.F) {
 	}
 	f.Add([]byte("SIP/2.0 200 OK\r\nContent-Length: 0\r\n\r\n"))
 	f.Add([]byte("OPTIONS sip:a SIP/2.0\r\nVia: SIP/2.0/UDP a\r\nContent-Length: 99999\r\n\r\n"))
-	s, err := Listen(loopback)
+	s, err := Open(Options{Address: loopback})
 	if err != nil {
 		f.Fatal(err)
 	}

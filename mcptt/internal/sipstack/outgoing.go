@@ -9,6 +9,9 @@ import (
 	"github.com/emiago/sipgo/sip"
 )
 
+// ErrNoAnswer marks a request whose transaction, or connection, ended before any final response.
+var ErrNoAnswer = errors.New("no answer")
+
 var errClosed = errors.New("SIP is shut down")
 
 // Do sends a request and returns its final response. It acknowledges a 200 to an INVITE. If ctx ends first, an INVITE
@@ -46,7 +49,7 @@ func (d *Dialog) await(ctx context.Context, tx *outgoing) (final *sip.Response, 
 			ringing = true
 			d.acknowledge(early, response)
 		case <-tx.Done():
-			return nil, ringing, errors.Join(errors.New("no answer"), tx.Err())
+			return nil, ringing, errors.Join(ErrNoAnswer, tx.Err())
 		case <-ctx.Done():
 			return nil, ringing, ctx.Err()
 		case <-d.stack.closing:

@@ -71,9 +71,6 @@ type Stack struct {
 	running sync.WaitGroup
 }
 
-// Listen binds an address on UDP and TCP. With port 0 it finds one that is free on both.
-func Listen(address netip.AddrPort) (*Stack, error) { return Open(Options{Address: address}) }
-
 // Open binds the addresses that the options give. Nothing is read or sent until [Stack.Serve].
 func Open(options Options) (*Stack, error) {
 	options.Limits = cmp.Or(options.Limits, StandardLimits())

@@ -3,8 +3,8 @@ package farend
 import (
 	"fmt"
 	"net/netip"
-	"slices"
 
+	"crosspatch/internal/subnet"
 	"crosspatch/lmr"
 )
 
@@ -30,5 +30,5 @@ func ParseHosts(key string, entries []string) (hosts Hosts, problems []lmr.Setti
 
 // Contain reports whether an address is one of them.
 func (h Hosts) Contain(ip netip.Addr) bool {
-	return slices.ContainsFunc(h, func(network netip.Prefix) bool { return network.Contains(ip.WithZone("")) })
+	return subnet.Contains(h, ip)
 }

@@ -32,8 +32,7 @@ const (
 	HookRings  = 0
 	HookDirect = 1
 
-	Duplex  = 0
-	Simplex = 1
+	Duplex = 0
 
 	CommsIndividual = 0
 	CommsGroup      = 1

@@ -29,8 +29,8 @@ const (
 // Sizes of block bodies.
 const (
 	PCMUSize       = 160
-	HeaderPartSize = 22
-	StartSize      = 3
+	headerPartSize = 22
+	startSize      = 3
 	bareIMBESize   = 14
 )
 
@@ -87,9 +87,9 @@ func bodySize(kind BlockType, body []byte) (int, error) {
 	case PCMU:
 		return PCMUSize, nil
 	case HeaderPart1, HeaderPart2:
-		return HeaderPartSize, nil
+		return headerPartSize, nil
 	case StartOfStream:
-		return StartSize, nil
+		return startSize, nil
 	case EndOfStream, KeyAcknowledge:
 		return 0, nil
 	case IMBE:
@@ -155,7 +155,7 @@ func AppendIMBE(body []byte, voice p25.Voice, superframe int) []byte {
 }
 
 // HeaderParts splits a coded header word. Each body is a frame type, 18 symbols and 3 status bytes.
-func HeaderParts(header p25.Header) (first, second [HeaderPartSize]byte) {
+func HeaderParts(header p25.Header) (first, second [headerPartSize]byte) {
 	symbols := header.Symbols()
 	first[0], second[0] = 0x60, 0x61
 	copy(first[1:], symbols[:p25.HeaderSymbols/2])
@@ -182,6 +182,6 @@ const (
 )
 
 // Start is the body of a start block: NAC (12 bits), data unit (4), and an error count.
-func Start(nac uint16, unit DataUnit) [StartSize]byte {
-	return [StartSize]byte{byte(nac >> 4), byte(nac<<4) | byte(unit)}
+func Start(nac uint16, unit DataUnit) [startSize]byte {
+	return [startSize]byte{byte(nac >> 4), byte(nac<<4) | byte(unit)}
 }

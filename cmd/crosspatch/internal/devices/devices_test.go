@@ -3,10 +3,10 @@ package devices
 import (
 	"os"
 	"path/filepath"
+	"reflect"
 	"testing"
 
 	"crosspatch/internal/fuzztest"
-	"crosspatch/lmr/internal/linktest"
 )
 
 type builder struct {
@@ -15,13 +15,13 @@ type builder struct {
 }
 
 func (b builder) file(path, text string) {
-	linktest.Must(b.t, os.MkdirAll(filepath.Dir(b.path(path)), 0o700))
-	linktest.Must(b.t, os.WriteFile(b.path(path), []byte(text+"\n"), 0o600))
+	check(b.t, os.MkdirAll(filepath.Dir(b.path(path)), 0o700))
+	check(b.t, os.WriteFile(b.path(path), []byte(text+"\n"), 0o600))
 }
 
 func (b builder) link(path, target string) {
-	linktest.Must(b.t, os.MkdirAll(filepath.Dir(b.path(path)), 0o700))
-	linktest.Must(b.t, os.Symlink(target, b.path(path)))
+	check(b.t, os.MkdirAll(filepath.Dir(b.path(path)), 0o700))
+	check(b.t, os.Symlink(target, b.path(path)))
 }
 
 func (b builder) plug(port, vendor, product, class, name string) {
@@ -59,21 +59,26 @@ func TestDevicesAreListedByStableNames(t *testing.T) {
 	b.plug("1-4.1", "0d8c", "USB PnP Sound Device", "hidraw", "hidraw3")
 	b.plug("1-5", "046d", "Keyboard", "hidraw", "hidraw0")
 	found, err := b.list()
-	linktest.Must(t, err)
-	linktest.Equal(t, "devices", found, []Device{
+	check(t, err)
+	want := []Device{
 		{SerialPort, "/dev/ttyS0", "/dev/ttyS0", "built-in serial port", ""},
 		{SerialPort, "/dev/serial/by-id/usb-FTDI_A1", "/dev/ttyUSB0", "FT232R", "1-1"},
 		{SerialPort, "/dev/serial/by-path/usb-2", "/dev/ttyUSB1", "CH340", "1-2"},
 		{SerialPort, "/dev/serial/by-path/usb-3", "/dev/ttyUSB2", "CH340", "1-3"},
 		{SoundCard, "plughw:CARD=Device,DEV=0", "/dev/snd/pcmC1D0p", "USB PnP Sound Device", "1-4.1"},
 		{CM108, "/sys/bus/usb/devices/1-4.1", "/dev/hidraw3", "USB PnP Sound Device", "1-4.1"},
-	})
+	}
+	if !reflect.DeepEqual(found, want) {
+		t.Errorf("found %+v, want %+v", found, want)
+	}
 }
 
 func TestAMachineWithNoDevicesIsNoError(t *testing.T) {
 	found, err := tree(t.TempDir()).list()
-	linktest.Must(t, err)
-	linktest.Equal(t, "devices", len(found), 0)
+	check(t, err)
+	if len(found) != 0 {
+		t.Errorf("found %+v", found)
+	}
 }
 
 func FuzzSoundCards(f *testing.F) {
@@ -88,4 +93,11 @@ func FuzzSoundCards(f *testing.F) {
 			t.Fatalf("found %v", cards)
 		}
 	})
+}
+
+func check(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
 }
