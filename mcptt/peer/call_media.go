@@ -1,7 +1,6 @@
 package peer
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -106,12 +105,25 @@ func (c *call) close() {
 	c.readers.Wait()
 }
 
+// enqueue copies the datagram's data, so that the caller keeps its buffer.
 func (s *share) enqueue(d datagram) {
-	d.data, d.at = bytes.Clone(d.data), time.Now()
+	var buffer []byte
+	select {
+	case buffer = <-s.spares:
+	default:
+	}
+	d.data, d.at = append(buffer, d.data...), time.Now()
 	select {
 	case s.datagrams <- d:
 	default:
 		s.discard("overflow")
+	}
+}
+
+func (s *share) recycle(packet []byte) {
+	select {
+	case s.spares <- packet[:0]:
+	default:
 	}
 }
 
@@ -153,7 +165,7 @@ func (s *share) sendVoice(now time.Time, data []byte) {
 		c.timestampOffset = c.last.Timestamp + uint32(silence.Seconds()*float64(s.format.ClockRate)) - p.Timestamp
 	}
 	p.SSRC, p.PayloadType, p.SequenceNumber, p.Timestamp = c.ssrc, s.format.PayloadType, p.SequenceNumber+c.sequenceOffset, p.Timestamp+c.timestampOffset
-	c.last, c.lastSent = p.Header, now
+	c.last, c.lastSent = rtp.Header{SequenceNumber: p.SequenceNumber, Timestamp: p.Timestamp}, now
 	_, err := p.Header.MarshalTo(data)
 	s.sent(cmp.Or(err, c.paths.Voice.Send(data)))
 }

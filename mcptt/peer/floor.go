@@ -24,6 +24,8 @@ type floorOwner interface {
 	submit(mcptt.Event) error
 	sendFloor(floormsg.Message)
 	sendVoice(now time.Time, packet []byte)
+	// recycle takes back the buffer of a packet that has gone on.
+	recycle(packet []byte)
 	floorTerms() terms
 	reaches(urgent bool) bool
 	talker(named mcptt.Party) (mcptt.Party, bool)

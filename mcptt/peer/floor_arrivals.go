@@ -101,7 +101,10 @@ func (f *floor) stepArrivals(now time.Time) {
 		f.bid(now, a)
 	}
 	if a.granted {
-		a.flow(now, 0, f.voice.Push)
+		a.flow(now, 0, func(packet []byte) {
+			f.voice.Push(packet)
+			f.owner.recycle(packet)
+		})
 	}
 }
 

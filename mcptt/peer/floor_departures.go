@@ -123,5 +123,8 @@ func (f *floor) stepDepartures(now time.Time) {
 }
 
 func (f *floor) send(now time.Time, d *departure, lead time.Duration) {
-	d.flow(now, lead, func(packet []byte) { f.owner.sendVoice(now, packet) })
+	d.flow(now, lead, func(packet []byte) {
+		f.owner.sendVoice(now, packet)
+		f.owner.recycle(packet)
+	})
 }

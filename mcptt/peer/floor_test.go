@@ -89,6 +89,7 @@ func (*end) floorTerms() terms {
 }
 func (*end) reaches(bool) bool                            { return true }
 func (*end) talker(named mcptt.Party) (mcptt.Party, bool) { return named, true }
+func (*end) recycle([]byte)                               {}
 func (*end) discard(string)                               {}
 
 func (e *end) unanswered() {

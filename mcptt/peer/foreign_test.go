@@ -99,7 +99,7 @@ func (*tape) Offer() []rtpmap.Format { return []rtpmap.Format{pcmu} }
 func (*tape) Agree(theirs []rtpmap.Format) (rtpmap.Format, bool) {
 	return pcmu, slices.Contains(theirs, pcmu)
 }
-func (v *tape) Push(packet []byte) { v.add(packet) }
+func (v *tape) Push(packet []byte) { v.add(slices.Clone(packet)) }
 func (*tape) End()                 {}
 func (*tape) Close()               {}
 

@@ -61,7 +61,7 @@ type Voice interface {
 	Offer() []rtpmap.Format
 	// Agree picks the format to send from those that the peer takes. It reports false, and changes nothing, if none suits.
 	Agree(theirs []rtpmap.Format) (rtpmap.Format, bool)
-	// Push takes an RTP packet from the peer, and End follows a talk spurt's last.
+	// Push takes an RTP packet from the peer, which is valid only during the call. End follows a talk spurt's last.
 	Push(packet []byte)
 	End()
 	Close()

@@ -14,8 +14,12 @@ import (
 	"crosspatch/mcptt/internal/sipstack"
 )
 
-// mostDatagrams is how many packets may wait for a share: ten seconds of speech.
-const mostDatagrams = 512
+const (
+	// mostDatagrams is how many packets may wait for a share: ten seconds of speech.
+	mostDatagrams = 512
+	// mostSpares is how many buffers it keeps, so that steady speech allocates nothing.
+	mostSpares = 32
+)
 
 // share is one group on one link.
 type share struct {
@@ -29,6 +33,7 @@ type share struct {
 	running   sync.WaitGroup
 	requests  chan request
 	datagrams chan datagram
+	spares    chan []byte
 	posted    chan struct{}
 	dialog    atomic.Pointer[sipstack.DialogID]
 
@@ -54,7 +59,7 @@ type share struct {
 func newShare(l *link, group Group) *share {
 	s := &share{
 		link: l, group: group, leg: mcptt.Leg{Endpoint: l.endpoint, Group: group.ID}, hearing: map[string]bool{}, complained: map[string]time.Time{},
-		requests: make(chan request), datagrams: make(chan datagram, mostDatagrams), posted: make(chan struct{}, 1),
+		requests: make(chan request), datagrams: make(chan datagram, mostDatagrams), spares: make(chan []byte, mostSpares), posted: make(chan struct{}, 1),
 	}
 	s.ctx, s.stop = context.WithCancel(context.Background())
 	s.floor = floor{owner: s, leg: s.leg, home: group.homedHere()}
@@ -138,20 +143,23 @@ func (s *share) run() {
 		case <-s.ctx.Done():
 			return
 		}
-		// After a stall, the packets that are waiting must be taken before their spurt is found to be over.
-		now := time.Now()
-		for range len(s.datagrams) {
-			d := <-s.datagrams
-			s.readInbox()
-			s.takeDatagram(time.Now(), d)
-		}
-		s.readInbox()
-		s.stepAffiliation(now)
-		s.stepSignals(now)
-		s.floor.step(now)
-		s.stepCall(now)
+		s.step(time.Now())
 		timer.Reset(s.floor.pause(time.Now()))
 	}
+}
+
+func (s *share) step(now time.Time) {
+	// After a stall, the packets that are waiting must be taken before their spurt is found to be over.
+	for range len(s.datagrams) {
+		d := <-s.datagrams
+		s.readInbox()
+		s.takeDatagram(time.Now(), d)
+	}
+	s.readInbox()
+	s.stepAffiliation(now)
+	s.stepSignals(now)
+	s.floor.step(now)
+	s.stepCall(now)
 }
 
 func (s *share) readInbox() {

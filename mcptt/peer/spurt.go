@@ -78,9 +78,13 @@ func (s *spurt) flow(now time.Time, lead time.Duration, send func([]byte)) {
 			s.delay += now.Sub(s.held[0].at)
 		}
 	}
-	for len(s.held) > 0 && !now.Before(s.due()) {
-		send(s.held[0].data)
-		s.held, s.lastSent = s.held[1:], now
+	sent := 0
+	for ; sent < len(s.held) && !now.Before(s.held[sent].at.Add(s.delay)); sent++ {
+		send(s.held[sent].data)
+		s.lastSent = now
+	}
+	if sent > 0 {
+		s.held = slices.Delete(s.held, 0, sent) // reslicing would give its room away
 	}
 }
 
