@@ -100,7 +100,7 @@ func (c *clientOperator) signIn(ctx context.Context, options ClientOptions) erro
 		return c.alertUnverified(ctx, config, options.Commands, unconfigured)
 	}
 	if handset != nil {
-		config.Token = handset.Token
+		config.Token, config.ReplaceToken = handset.Token, handset.SignInAgain
 	}
 	var formats []transcode.Format
 	for _, name := range options.Codecs {
@@ -161,7 +161,7 @@ func (c *clientOperator) configure(options ClientOptions) (config client.Config,
 	config = client.Config{
 		Server: netip.AddrPortFrom(server.AddrPort().Addr().Unmap(), server.AddrPort().Port()), TCP: options.TCP, Domain: options.Domain,
 		Service: cmp.Or(options.Service, c.uri("mcptt-as")), Name: options.User, Password: options.Password, Priority: options.Priority,
-		Device: options.Device, TLS: options.TLS, NoSRTP: options.NoSRTP,
+		Device: options.Device, TLS: options.TLS, NoSRTP: options.NoSRTP, Registered: c.screen.takeRegistration,
 	}
 	if config.TLS != nil && config.TLS.ServerName == "" {
 		config.TLS = config.TLS.Clone()

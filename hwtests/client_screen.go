@@ -83,6 +83,17 @@ func (s *screen) take(notice mcptt.Notice) {
 	}
 }
 
+func (s *screen) takeRegistration(failure error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if failure == nil {
+		s.show("signed in again")
+		return
+	}
+	s.show("NOT SIGNED IN, so calls and alerts may be missed; trying again: " + failure.Error())
+	s.bell()
+}
+
 func (s *screen) learn(group, alias string) {
 	if alias != "" && !mcptt.IsPrivate(group) {
 		s.aliases[group] = alias

@@ -44,6 +44,8 @@ type Config struct {
 	Password string
 	// Token, if set, gives an access token to sign in with, in place of the password.
 	Token func() (string, error)
+	// ReplaceToken, which may be nil, gets Token a new one when the server has refused the last.
+	ReplaceToken func(context.Context) error
 	// Device names the equipment, the same for each of its users. With none, the server names it by its address.
 	Device string
 	// Lifetime is that of its registration, which it renews six times as often. Zero is 2 minutes.
@@ -60,6 +62,8 @@ type Config struct {
 	// Notice takes what the server tells: any notice that the core has for a device, filled as far as the wire carries
 	// it. An invitation is answered by itself unless it is Manual. It is called on several goroutines.
 	Notice func(mcptt.Notice)
+	// Registered, which may be nil, is told when a registration cannot be renewed, and with nil once it has been again.
+	Registered func(error)
 	// HungUp, which may be nil, is told when the device leaves a call by itself. That brings no notice.
 	HungUp func(*Call)
 	// Voice takes each packet heard, which is valid only during the call.
@@ -88,6 +92,7 @@ type Client struct {
 	profile       mcptt.Profile
 	where         *mcptt.Location
 	stopReports   context.CancelFunc
+	lapsed        bool
 }
 
 // Refused is a failure answer from the server.
@@ -210,11 +215,11 @@ func (c *Client) newDialog(to, target sip.Uri) *sipstack.Dialog {
 // request is [Client.do], and signs in again if the server has forgotten the device, as after a restart.
 func (c *Client) request(ctx context.Context, dialog *sipstack.Dialog, method sip.RequestMethod, content body.Body, headers ...sip.Header) (*sip.Response, error) {
 	response, err := c.do(ctx, dialog, method, content, headers...)
-	forgotten := refusedWith(err, "101 "+string(mcptt.ErrNotSignedIn)) || (err == nil && warns(response, "101"))
+	forgotten := refusedWith(err, "101 "+string(mcptt.ErrNotSignedIn)) || c.needsNewToken(err) || (err == nil && warns(response, "101"))
 	if !forgotten {
 		return response, err
 	}
-	if refusal := c.register(ctx); refusal == nil {
+	if refusal := c.renew(ctx); refusal == nil {
 		return c.do(ctx, dialog, method, content, headers...)
 	} else if err != nil {
 		err = refusal

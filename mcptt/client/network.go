@@ -49,7 +49,7 @@ func (c *Client) stayConnected() {
 		}
 		// Beyond this the ordinary refresh comes sooner.
 		for wait := reconnectWait; wait < c.lifetime()/6 && pause.For(c.ctx, rand.N(wait)); wait *= 2 {
-			if c.register(c.ctx) == nil {
+			if c.renew(c.ctx) == nil {
 				break
 			}
 		}

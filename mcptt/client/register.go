@@ -5,11 +5,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
 	"github.com/icholy/digest"
 
+	"crosspatch/internal/pause"
 	"crosspatch/mcptt/internal/body"
 	"crosspatch/mcptt/internal/sipstack"
 )
@@ -32,14 +34,35 @@ func (c *Client) register(ctx context.Context) error {
 	return c.resubscribe(ctx)
 }
 
-func (c *Client) stayRegistered() {
-	for {
-		select {
-		case <-time.After(c.lifetime() / 6):
-			_ = c.register(c.ctx) // tried again at the next turn
-		case <-c.ctx.Done():
-			return
+// renew registers again, and tells of any change in how that goes.
+func (c *Client) renew(ctx context.Context) error {
+	err := c.register(ctx)
+	if c.needsNewToken(err) {
+		if failure := c.config.ReplaceToken(ctx); failure != nil {
+			err = fmt.Errorf("%w; %w", err, failure)
+		} else {
+			err = c.register(ctx)
 		}
+	}
+	c.mu.Lock()
+	changed := c.lapsed != (err != nil)
+	c.lapsed = err != nil
+	c.mu.Unlock()
+	if changed && c.ctx.Err() == nil && c.config.Registered != nil {
+		c.config.Registered(err)
+	}
+	return err
+}
+
+// needsNewToken goes by warning 101, "user authorisation failed" (TS 24.379 clause 4.4).
+func (c *Client) needsNewToken(err error) bool {
+	refused, ok := errors.AsType[*Refused](err)
+	return ok && c.config.ReplaceToken != nil && strings.HasPrefix(refused.Reason, "101 ")
+}
+
+func (c *Client) stayRegistered() {
+	for pause.For(c.ctx, c.lifetime()/6) {
+		_ = c.renew(c.ctx) // tried again at the next turn
 	}
 }
 

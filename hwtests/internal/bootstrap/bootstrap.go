@@ -12,6 +12,7 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -40,9 +41,13 @@ type Handset struct {
 	ID, Alias string
 	// Groups are their display names.
 	Groups []string
-	tokens oauth2.TokenSource
-	latest atomic.Pointer[oauth2.Token]
-	web    *http.Client
+
+	web     *http.Client
+	options Options
+	initial initialDocument
+	latest  atomic.Pointer[oauth2.Token]
+	mu      sync.Mutex
+	tokens  oauth2.TokenSource
 }
 
 type initialDocument struct {
@@ -65,17 +70,17 @@ func Run(ctx context.Context, options Options) (*Handset, error) {
 	if strings.Trim(start.Path, "/") == "" {
 		start.Path = "/start"
 	}
-	h := &Handset{web: &http.Client{Timeout: 20 * time.Second, Transport: &http.Transport{TLSClientConfig: options.TLS, DisableKeepAlives: true}}}
-	var initial initialDocument
-	if err := h.read(ctx, start.String(), &initial); err != nil {
+	h := &Handset{options: options, web: &http.Client{Timeout: 20 * time.Second, Transport: &http.Transport{TLSClientConfig: options.TLS, DisableKeepAlives: true}}}
+	if err := h.read(ctx, start.String(), &h.initial); err != nil {
 		return nil, err
 	}
+	initial := h.initial
 	if len(initial.Registrars) == 0 {
 		return nil, errors.New("the initial configuration names no SIP registrar")
 	}
 	scheme, registrar, _ := strings.Cut(initial.Registrars[0], ":")
 	h.Domain, h.Service, h.Registrar, h.Secure = initial.Domain, initial.Service, registrar, scheme == "sips"
-	if h.tokens, err = h.signIn(ctx, initial, options); err != nil {
+	if h.tokens, err = h.signIn(ctx); err != nil {
 		return h, err
 	}
 	token, err := h.Token()
@@ -91,13 +96,30 @@ func Run(ctx context.Context, options Options) (*Handset, error) {
 // Token is an access token, renewed when it is about to run out. While that fails it is the old one, which still
 // serves for an emergency.
 func (h *Handset) Token() (string, error) {
-	token, err := h.tokens.Token()
+	h.mu.Lock()
+	tokens := h.tokens
+	h.mu.Unlock()
+	token, err := tokens.Token()
 	if err == nil {
 		h.latest.Store(token)
 	} else if token = h.latest.Load(); token == nil {
 		return "", fmt.Errorf("renewing the access token: %w", err)
 	}
 	return token.AccessToken, nil
+}
+
+// SignInAgain is for a token that is refused before its time, as by a gateway that has restarted with no store.
+func (h *Handset) SignInAgain(ctx context.Context) error {
+	if h.options.Token != "" {
+		return errors.New("start again with a new CROSSPATCH_TOKEN")
+	}
+	tokens, err := h.signIn(ctx)
+	if err == nil {
+		h.mu.Lock()
+		defer h.mu.Unlock()
+		h.tokens = tokens
+	}
+	return err
 }
 
 func (h *Handset) readDocuments(ctx context.Context, initial initialDocument) error {

@@ -18,7 +18,8 @@ import (
 const redirect = "http://127.0.0.1/callback"
 
 // signIn fills the form in as TS 24.482 has it: a POST of username and password to where the form was.
-func (h *Handset) signIn(ctx context.Context, initial initialDocument, options Options) (oauth2.TokenSource, error) {
+func (h *Handset) signIn(ctx context.Context) (oauth2.TokenSource, error) {
+	initial, options := h.initial, h.options
 	if options.Token != "" {
 		return oauth2.StaticTokenSource(&oauth2.Token{AccessToken: options.Token}), nil
 	}
