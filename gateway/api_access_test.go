@@ -220,6 +220,8 @@ func TestEditByAnOutsiderKeepsHiddenMemberships(t *testing.T) {
 	r.want(200, "root", "PATCH /links/p25", `{"talkgroups":{"1":null,"3":"fire1"}}`, `"talkgroups":{"3":"fire1"}`)
 	r.want(200, "root2", "GET /links/p25", "", `"talkgroups":{"2":"covert","3":"fire1"}`)
 	r.want(403, "root", "PATCH /links/p25", `{"remote":"127.0.0.1:9"}`)
+	r.want(403, "root", "DELETE /links/p25", "", "may not remove a link while it carries a part of the site that you may not see", "!covert")
+	r.want(403, "chief", "DELETE /links/p25", "", "only an administrator of no agency", "remove a link", "!may not see")
 }
 
 func TestGroupThatIsClosedLaterLeavesMetricsAuditAndReplay(t *testing.T) {

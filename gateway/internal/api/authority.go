@@ -81,14 +81,7 @@ func (p *planner) commands(agency string) bool { return p.Commands(agency) || p.
 func (p *planner) mayChange(key site.Key, old, wanted site.Object) error {
 	switch key.Kind {
 	case site.Links:
-		mapping := func(key string) bool { return key == "talkgroups" || key == "group" || key == "default_group" }
-		if len(slices.DeleteFunc(directory.DifferingKeys(old, wanted), mapping)) == 0 {
-			return nil
-		}
-		if slices.ContainsFunc(site.References(key.Kind, old), func(r site.Reference) bool { return r.Refers == "group" && p.hidden(r.Name) }) {
-			return forbidden(key, "name", "you may change only this link's mapping; the rest is changed in the site file")
-		}
-		return p.needsTop("change more of a link than its mapping, since a link names devices and addresses")
+		return p.mayChangeLink(key, old, wanted)
 	case site.Agencies:
 		// Listing an agency, or unlisting one, moves whatever already names it.
 		if old == nil && !p.commands(key.Name) && p.agencyInUse(key.Name) {
@@ -116,6 +109,26 @@ func (p *planner) mayChange(key site.Key, old, wanted site.Object) error {
 				return err
 			}
 		}
+	}
+	return nil
+}
+
+func (p *planner) mayChangeLink(key site.Key, old, wanted site.Object) error {
+	mapping := func(key string) bool { return key == "talkgroups" || key == "group" || key == "default_group" }
+	if len(slices.DeleteFunc(directory.DifferingKeys(old, wanted), mapping)) == 0 {
+		return nil
+	}
+	what := "change more of a link than its mapping"
+	if old == nil {
+		what = "make a link"
+	} else if wanted == nil {
+		what = "remove a link"
+	}
+	if err := p.needsTop(what + ", since a link names devices and addresses"); err != nil {
+		return err
+	}
+	if slices.ContainsFunc(site.References(key.Kind, old), func(r site.Reference) bool { return r.Refers == "group" && p.hidden(r.Name) }) {
+		return forbidden(key, "name", "you may not "+what+" while it carries a part of the site that you may not see; ask an administrator who may")
 	}
 	return nil
 }
