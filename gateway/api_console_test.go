@@ -75,3 +75,14 @@ func TestMapGivesPositionsWithTheirTimeAndASoundTileServer(t *testing.T) {
 		t.Errorf("an address that would change the policy gave: %v", err)
 	}
 }
+
+func TestRailwayGroupShowsEveryCircleThatItTakesIn(t *testing.T) {
+	r := startCounty(t)
+	r.want(201, "root", "POST /presets", `{"name":"rail","radius":1000,"users":["chief"]}`)
+	r.want(200, "root", "PATCH /users/alice", `{"emergency_group":"rail"}`)
+	r.want(200, "alice", "PUT /me/location", `{"latitude":10,"longitude":10}`)
+	r.want(200, "alice", "POST /emergencies", `{"group":"fire1","alert":true}`)
+	r.want(200, "alice", "PUT /me/location", `{"latitude":11,"longitude":10}`)
+	r.want(200, "chief", "GET /regroups", "", `"area":{"centre":{"latitude":10,"longitude":10},"radius":1000}`,
+		`"circles":[{"centre":{"latitude":11,"longitude":10},"radius":1000}]`)
+}

@@ -104,6 +104,21 @@ func (c *Core) nearSignal(g *group, where *Location) bool {
 	})
 }
 
+// circles are those that nearSignal tries.
+func (c *Core) circles(g *group) (circles []Shape) {
+	radius := c.reachOf(g)
+	if radius == 0 {
+		return nil
+	}
+	for _, s := range slices.Concat(g.emergency.initiators, g.peril.initiators, g.alerts) {
+		where := c.sightings.location(s.user.ID)
+		if s.ties() && where != nil && !slices.ContainsFunc(circles, func(drawn Shape) bool { return *drawn.Centre == *where }) {
+			circles = append(circles, Shape{Centre: new(*where), Radius: radius})
+		}
+	}
+	return circles
+}
+
 // widenRound takes into a preset's group those who are near a user, if the user has something standing on it.
 func (c *Core) widenRound(g *group, u *User) {
 	if c.reachOf(g) > 0 && g.holds(func(s *signal) bool { return s.user.ID == u.ID }) {

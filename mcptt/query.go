@@ -77,7 +77,7 @@ func (c *Core) viewGroup(v Viewer, g *group, withLists bool) GroupView {
 	}
 	if g.regroup != nil {
 		made := c.regrouped(g, nil, true)
-		view.Regroup, view.Creator = &made.Regroup, made.By
+		view.Regroup, view.Creator, view.Circles = &made.Regroup, made.By, c.circles(g)
 	}
 	if g.patch != nil {
 		view.Patch = g.patch.ID

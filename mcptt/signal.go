@@ -83,9 +83,12 @@ func (g *group) signalled() bool {
 
 // holds looks only at the signals that tie their user to the group.
 func (g *group) holds(matches func(*signal) bool) bool {
-	ties := func(s *signal) bool { return s.zone == nil && !s.open && matches(s) }
+	ties := func(s *signal) bool { return s.ties() && matches(s) }
 	return slices.ContainsFunc(g.emergency.initiators, ties) || slices.ContainsFunc(g.peril.initiators, ties) || slices.ContainsFunc(g.alerts, ties)
 }
+
+// ties is false for a zone's alert and for an open one, which bind nobody to their group.
+func (s *signal) ties() bool { return s.zone == nil && !s.open }
 
 // raised is whether a signal is the endpoint's user's, or came from its channel. It stays affiliated while that stands.
 func (e *endpoint) raised(s *signal) bool {

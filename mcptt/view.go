@@ -14,6 +14,8 @@ type GroupView struct {
 	// Regroup is set for a temporary group, with its Creator. Patch is the two-way patch that the group is part of.
 	Regroup *Regroup
 	Creator Party
+	// Circles are where a preset's group takes users in besides its area: round each who has something standing on it.
+	Circles []Shape
 	Patch   string
 	// Call is nil when the group is not active.
 	Call        *CallView

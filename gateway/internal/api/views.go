@@ -137,6 +137,7 @@ type groupStatus struct {
 	Emergencies      []standing      `json:"emergencies,omitempty"`
 	Alerts           []standing      `json:"alerts,omitempty"`
 	Regroup          *regroup        `json:"regroup,omitempty"`
+	Circles          []mcptt.Shape   `json:"circles,omitempty" doc:"Where a preset with a radius takes users in, besides the regroup's area: round each user with an emergency or an alert on it."`
 	Creator          *party          `json:"creator,omitempty"`
 	Patch            string          `json:"patch,omitempty"`
 	Members          []party         `json:"members,omitempty"`
@@ -149,7 +150,7 @@ func (c *caller) groupOf(v mcptt.GroupView) groupStatus {
 		ID: v.ID, Name: c.site.GroupNames[v.ID], Alias: v.Alias, Agency: v.Agency, Kind: v.Kind, Closed: v.Closed, Priority: v.Priority, Member: v.Member,
 		OthersAffiliated: v.OthersAffiliated, Receivers: v.Receivers, Quorate: v.Quorate,
 		Emergencies: emergenciesOf(v), Alerts: standingOf("alert", v.ID, v.Alerts),
-		Regroup: c.regroupOf(v.Regroup), Creator: someone(&v.Creator), Patch: v.Patch,
+		Regroup: c.regroupOf(v.Regroup), Circles: v.Circles, Creator: someone(&v.Creator), Patch: v.Patch,
 		Members: convert(v.Members, partyOf), Affiliated: convert(v.Affiliated, partyOf), Links: convert(v.Trunks, linkName),
 	}
 	if v.Call != nil {
