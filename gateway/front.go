@@ -24,6 +24,14 @@ const (
 	openRequestsPerSecond, openRequestBurst = 1_000, 50_000
 )
 
+// streamLimits bound what one HTTP/2 connection can make us hold, and for how long if it stops reading.
+func streamLimits() *http.HTTP2Config {
+	return &http.HTTP2Config{
+		MaxConcurrentStreams: 100, MaxReadFrameSize: 16 << 10, MaxReceiveBufferPerConnection: 256 << 10, MaxReceiveBufferPerStream: 256 << 10,
+		WriteByteTimeout: 15 * time.Second,
+	}
+}
+
 func (g *Gateway) isProxy(address netip.Addr) bool {
 	return subnet.Contains(g.directory.Current().Proxies, address)
 }

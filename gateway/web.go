@@ -42,11 +42,14 @@ func (g *Gateway) listenWeb(settings site.Web) (*web, error) {
 	faults, _ := zap.NewStdLogAt(g.monitor.Log, zap.DebugLevel) // strangers' failed handshakes; the level is a known one
 	w := &web{listener: g.limitConnections(listener, settings.HTTPS), url: settings.URL, server: &http.Server{
 		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, WriteTimeout: 2 * time.Minute, IdleTimeout: 2 * time.Minute,
-		MaxHeaderBytes: mostHeaderBytes, ErrorLog: faults,
+		MaxHeaderBytes: mostHeaderBytes, HTTP2: streamLimits(), ErrorLog: faults,
 	}}
 	scheme := "http://"
 	if settings.HTTPS {
-		scheme, w.listener = "https://", tls.NewListener(w.listener, g.certificate.Config())
+		// With HTTP/1.1 each tab's event stream holds one of a browser's six connections. WebSockets still use it.
+		config := g.certificate.Config()
+		config.NextProtos = []string{"h2", "http/1.1"}
+		scheme, w.listener = "https://", tls.NewListener(w.listener, config)
 	}
 	w.url = cmp.Or(w.url, scheme+w.reachedAt(w.address()))
 	return w, nil
