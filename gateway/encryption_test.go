@@ -1,16 +1,24 @@
 package gateway
 
 import (
+	"bufio"
 	"crypto/ed25519"
 	"crypto/rand"
+	"crypto/tls"
 	"crypto/x509"
 	"encoding/pem"
 	"fmt"
 	"net"
+	"net/http"
 	"os"
 	"path/filepath"
 	"testing"
 	"time"
+
+	"github.com/coder/websocket"
+
+	"crosspatch/internal/authority"
+	"crosspatch/mcptt"
 )
 
 // secure restarts the county with SIP over TLS, and a certificate for ptt.example and those addresses. Its web server
@@ -48,9 +56,42 @@ func TestEncryptedGroupsTextsStayOffPlainHTTP(t *testing.T) {
 	events := r.listen("alice", "")
 	events.until("ready")
 	r.want(403, "chief", "POST /messages", `{"to":"fire1","text":"exposed"}`, "HTTPS")
+	r.want(200, "chief", "POST /regroups", `{"id":"squad","users":["alice"],"template":"fire1"}`)
+	r.want(403, "chief", "POST /messages", `{"to":"sip:squad@example.org","text":"exposed"}`, "HTTPS")
 	if status, answer := r.try("chief", "POST /messages", `{"to":"fire1","text":"private"}`, "X-Forwarded-Proto", "https"); status != 200 {
 		t.Fatalf("by HTTPS the text gave %d %s", status, answer)
 	}
 	r.want(200, "chief", "POST /alerts", `{"group":"fire1"}`)
 	holds(t, "her events", events.until(`"type":"alert"`), "!private", "!exposed")
+}
+
+func TestHTTPSCarriesManyEventStreamsOnOneConnectionAndStillTakesWebSockets(t *testing.T) {
+	r := startCounty(t)
+	r.secure(net.IPv4(127, 0, 0, 1))
+	r.editFile("tls: false, ", "")
+	r.restart()
+	roots, err := authority.Roots(filepath.Join(filepath.Dir(r.file), "pair.pem"))
+	check(t, err)
+	address := "https://alice:pw-alice@" + r.HTTPAddress().String() + "/api/v1"
+	browser := &http.Client{Timeout: time.Minute, Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}, ForceAttemptHTTP2: true, MaxConnsPerHost: 1}}
+	var tabs []*listener
+	for range 8 {
+		response, err := browser.Get(address + "/events")
+		check(t, err)
+		defer func() { _ = response.Body.Close() }()
+		if response.ProtoMajor != 2 {
+			t.Fatalf("the stream is on %s", response.Proto)
+		}
+		tabs = append(tabs, &listener{t: t, lines: bufio.NewReader(response.Body)})
+	}
+	check(t, r.engine.Submit(mcptt.RaiseAlert{Endpoint: mcptt.Operator("sip:chief@example.org"), Group: "sip:fire1@example.org"}))
+	for _, tab := range tabs {
+		tab.until(`"type":"alert"`)
+	}
+	socket, _, err := websocket.Dial(t.Context(), address+"/voice", &websocket.DialOptions{HTTPClient: browser}) //nolint:bodyclose // the socket has it
+	check(t, err)
+	defer func() { _ = socket.CloseNow() }()
+	_, state, err := socket.Read(t.Context())
+	check(t, err)
+	holds(t, "the socket's first message", string(state), `"type":"state"`)
 }

@@ -15,6 +15,8 @@ import (
 type startedSite struct {
 	t              *testing.T
 	url, authority string
+	file           string
+	gateway        *process
 }
 
 func startByAddress(t *testing.T, scheme string) startedSite {
@@ -30,11 +32,16 @@ http: {listen: %q, tls: %t}
 service: {open_alert_group: tactical}
 groups: [{name: tactical, encrypted: true, setup_wait: 10s}]
 users:
-  - {name: alice, password: pw-alice, groups: [tactical], rights: [recordings]}
+  - {name: alice, password: pw-alice, groups: [tactical], rights: [recordings, regroup]}
   - {name: bob, password: pw-bob, groups: [tactical]}
 `, certificate, key, rig.FreeAddress(), rig.FreeAddress(), web, scheme == "https"), 0o600))
-	launch(t, crosspatch(t, "run", "--config", path, "--data", t.TempDir())).await(t, `"serving"`)
-	return startedSite{t, scheme + "://" + web, signer.file}
+	return startedSite{t: t, url: scheme + "://" + web, authority: signer.file, file: path}.withNewStore()
+}
+
+func (s startedSite) withNewStore() startedSite {
+	s.gateway = launch(s.t, crosspatch(s.t, "run", "--config", s.file, "--data", s.t.TempDir()))
+	s.gateway.await(s.t, `"serving"`)
+	return s
 }
 
 func (s startedSite) client(user, password string, more ...string) *exec.Cmd {
@@ -49,15 +56,26 @@ func TestClientThatCannotSignInFromItsStartAddressStillAlerts(t *testing.T) {
 	bob.await(t, "alice (unverified)")
 }
 
+func TestClientShowsThatItIsSignedOutAndReplacesATokenThatTheGatewayHasForgotten(t *testing.T) {
+	s := startByAddress(t, "https")
+	bob := launch(t, s.client("bob", "pw-bob", "--for", "5m"))
+	bob.await(t, "affiliated to:")
+	s.gateway.stop(t)
+	bob.await(t, "NOT SIGNED IN")
+	s.withNewStore()
+	bob.await(t, "signed in again")
+}
+
 func TestEncryptedGroupsRecordingStaysOffPlainHTTP(t *testing.T) {
 	s := startByAddress(t, "http")
 	launch(t, s.client("bob", "pw-bob", "--for", "5m")).await(t, "affiliated to:")
-	output(t, s.client("alice", "pw-alice", "--do", "talk"))
+	output(t, s.client("alice", "pw-alice", "--do", "talk", "--do", "hangup",
+		"--do", "regroup squad users=bob template=tactical", "--do", "group squad", "--do", "talk"))
 	get := func(path string) string {
 		return output(t, tool(t, "curl", "--silent", "--noproxy", "*", "--user", "alice:pw-alice", s.url+"/api/v1/recordings"+path))
 	}
-	eventually(t, "the recording", func() bool { return strings.Contains(get("/1"), `"complete"`) })
-	for _, path := range []string{"/1/audio", "/1/export"} {
+	eventually(t, "the recording", func() bool { return strings.Contains(get("/2"), `"complete"`) })
+	for _, path := range []string{"/1/audio", "/1/export", "/2/audio"} {
 		if !strings.Contains(get(path), "requires encryption") {
 			t.Errorf("%s was served", path)
 		}

@@ -37,7 +37,9 @@ func TestPatchesAndRegroupsKeepEncryption(t *testing.T) {
 		s.refused(s.call("cop", r.ID), ErrUnencrypted)
 		s.must(s.call("ann", r.ID, withEncryption))
 		s.heard(r.ID, "ann", "ben")
-		s.must(Post{Endpoint: "ann", To: r.ID, Note: Note{Text: "hello"}})
+		equal(s, s.routes[r.ID].Encrypted, true)
+		s.refused(Post{Endpoint: "cop", To: r.ID, Note: Note{Text: "hello"}}, ErrUnencrypted)
+		s.must(Post{Endpoint: "ann", To: r.ID, Note: Note{Text: "hello"}, Encrypted: true})
 		equal(s, last[Message](s, "cop").Encrypted, true)
 	}
 }

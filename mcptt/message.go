@@ -46,6 +46,8 @@ type Post struct {
 	// To is the ID of a group or of a user, or [Service.LocalDispatcher].
 	To   string
 	Note Note
+	// Encrypted is whether it came from its device that way, as [Group.Encrypted] asks.
+	Encrypted bool
 }
 
 // Message delivers a [Post].
@@ -73,7 +75,7 @@ func (e Post) apply(c *Core) error {
 	}
 	message := Message{From: c.party(u, nil), FromTrunk: from.isTrunk(), To: e.To, Note: e.Note}
 	if g := c.open(e.To); g != nil && e.Note.Order == "" {
-		return c.postToGroup(from, u, g, message)
+		return c.postToGroup(from, u, g, message, e.Encrypted)
 	}
 	if message.To, err = c.addressee(u, e.To); err != nil {
 		return err
@@ -110,12 +112,14 @@ func (c *Core) mayPost(from *endpoint, u *User, e Post) error {
 }
 
 // postToGroup reaches the whole of a patch.
-func (c *Core) postToGroup(from *endpoint, u *User, g *group, message Message) error {
+func (c *Core) postToGroup(from *endpoint, u *User, g *group, message Message, encrypted bool) error {
 	switch {
 	case !g.has(u):
 		return g.refusalFor(u)
 	case g.broadcasts() && g.mayStart(from, u) != nil:
 		return g.mayStart(from, u)
+	case g.calling().exposedBy(from, encrypted):
+		return ErrUnencrypted
 	case from.isTrunk():
 		from = from.trunk.channel(g.ID)
 	}

@@ -327,6 +327,8 @@ type Route struct {
 	Urgent    bool
 	Class     Class
 	Broadcast bool
+	// Encrypted is set when the group requires that of its devices.
+	Encrypted bool
 	Listeners []Leg
 	// Waiting are the trunks' legs that an emergency has found no channel for. They keep its speech until one is free.
 	Waiting []Leg

@@ -27,6 +27,7 @@ func (c *Core) routeOf(t *claim) Route {
 	route := Route{
 		Call: k.id, Group: k.group.ID, Spurt: t.spurt, Source: t.leg.name, Talker: c.party(t.user, k.group), Priority: t.priority,
 		Emergency: k.group.stands(ClassEmergency), Urgent: t.level() == ClassEmergency, Class: k.rank.class, Broadcast: k.broadcast,
+		Encrypted: k.group.encrypted(),
 	}
 	for _, l := range k.legs {
 		if l.state == legConnected && !l.muted && l != t.leg && (t == k.talker || l.hearsOverridden()) {

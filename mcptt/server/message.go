@@ -52,7 +52,7 @@ func (d *device) messaged(in *sipstack.Incoming, content body.Body) error {
 	case said:
 		// Replies and reports are for radios and the service to give.
 		note.Reply, note.Delivery = false, ""
-		if err := d.postNote(d.target(in, content), note); err != nil {
+		if err := d.postNote(mcptt.Post{Endpoint: d.id, To: d.target(in, content), Note: note, Encrypted: in.Confidential()}); err != nil {
 			return err
 		}
 		in.Respond(202)
@@ -78,10 +78,11 @@ func (d *device) target(in *sipstack.Incoming, content body.Body) string {
 }
 
 // postNote sends a short message. Where a group and a user share a name, the group has it.
-func (d *device) postNote(to string, note mcptt.Note) error {
-	err := d.submit(mcptt.Post{Endpoint: d.id, To: to, Note: note})
-	if user := d.userCalled(to); user != to && errors.Is(err, mcptt.ErrUnknownUser) {
-		return d.submit(mcptt.Post{Endpoint: d.id, To: user, Note: note})
+func (d *device) postNote(post mcptt.Post) error {
+	err := d.submit(post)
+	if user := d.userCalled(post.To); user != post.To && errors.Is(err, mcptt.ErrUnknownUser) {
+		post.To = user
+		return d.submit(post)
 	}
 	return err
 }

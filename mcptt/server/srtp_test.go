@@ -108,3 +108,10 @@ func TestEncryptedGroupInvitesNobodyInTheClear(t *testing.T) {
 		cat.says(m, false, "m=audio", "the gate code")
 	}
 }
+
+func TestEncryptedGroupTakesNoTextInTheClear(t *testing.T) {
+	s := encryptedSite(t)
+	cat := s.signedIn("cat", "tcp")
+	cat.request("MESSAGE", rand.Text(), payload{"text/plain", "the gate code"})
+	cat.has(cat.expect("SIP/2.0 488"), "Warning", "requires encryption")
+}

@@ -121,12 +121,9 @@ func postMessage(c *caller, in *struct{ Body messageRequest }) (*done, error) {
 		return nil, wrongField(http.StatusUnprocessableEntity, "text", "give a text or a status, or else an order")
 	}
 	to := cmp.Or(c.site.UserIDs[m.To], c.groupID(m.To))
-	post := mcptt.Post{Endpoint: c.endpoint(), To: to, Note: mcptt.Note{Text: m.Text, Status: m.Status, Order: m.Order, Ref: m.Ref}}
+	post := mcptt.Post{Endpoint: c.endpoint(), To: to, Note: mcptt.Note{Text: m.Text, Status: m.Status, Order: m.Order, Ref: m.Ref}, Encrypted: byHTTPS(c.request)}
 	if c.hidden(to) && m.Order == "" { // as for an ID that is nobody's
 		return nil, mcptt.ErrUnknownUser
-	}
-	if err := c.needsHTTPS(to); err != nil && m.Order == "" {
-		return nil, err
 	}
 	return c.act(post, "send "+cmp.Or(string(m.Order), "message"), to, to)
 }

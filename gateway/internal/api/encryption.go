@@ -5,6 +5,8 @@ import (
 	"slices"
 
 	"github.com/danielgtaylor/huma/v2"
+
+	"crosspatch/gateway/internal/recorder"
 )
 
 // byHTTPS takes a proxy's word. The gateway has removed that header from anyone else's request.
@@ -12,15 +14,13 @@ func byHTTPS(r *http.Request) bool {
 	return r.TLS != nil || r.Header.Get("X-Forwarded-Proto") == "https"
 }
 
-// needsHTTPS keeps the speech and texts of a group that requires encryption off plain HTTP. A temporary group goes by
-// those that it reached.
-func (c *caller) needsHTTPS(id string, reached ...string) error {
-	if c.site.Group(id) != nil {
-		reached = []string{id}
+var errNeedsHTTPS = huma.Error403Forbidden("the group requires encryption: use HTTPS")
+
+// requiresEncryption goes by the recording's group as it is now. A temporary group, or one that has been removed, goes
+// by what it required at the time, and by the groups that it reached.
+func (c *caller) requiresEncryption(e recorder.Entry) bool {
+	if g := c.site.Group(e.Group); g != nil {
+		return g.Encrypted
 	}
-	encrypted := func(id string) bool { return c.site.Group(id) != nil && c.site.Group(id).Encrypted }
-	if !byHTTPS(c.request) && slices.ContainsFunc(reached, encrypted) {
-		return huma.Error403Forbidden("the group requires encryption: use HTTPS")
-	}
-	return nil
+	return e.Confidential || slices.ContainsFunc(e.Groups, func(id string) bool { return c.site.Group(id) != nil && c.site.Group(id).Encrypted })
 }

@@ -49,6 +49,9 @@ func (c *caller) explain(err error) error {
 		}
 		return huma.Error409Conflict(id.Error())
 	}
+	if errors.Is(err, mcptt.ErrUnencrypted) {
+		return errNeedsHTTPS
+	}
 	if refusal, found := errors.AsType[mcptt.Refusal](err); found {
 		if status := refusalStatus[refusal]; status != 0 {
 			return huma.NewError(status, refusal.Error())

@@ -82,8 +82,8 @@ func (c *caller) recording(id int64) (recorder.Entry, error) {
 // handOver audits a recording's use. With a full disk a dispatcher can still replay, and the entry waits in memory.
 func (c *caller) handOver(id int64, action, extension, mediaType string, render func(*recorder.Recorder, recorder.Recording) ([]byte, error)) (*download, error) {
 	e, err := c.recording(id)
-	if err == nil {
-		err = c.needsHTTPS(e.Group, e.Groups...)
+	if err == nil && !byHTTPS(c.request) && c.requiresEncryption(e) {
+		err = errNeedsHTTPS
 	}
 	if err != nil {
 		return nil, err

@@ -120,7 +120,7 @@ func (r *Recorder) Begin(route *mcptt.Route, codec transcode.Codec, encrypted bo
 	if !known || settings.Off || (private && !settings.PrivateCalls) {
 		return nil
 	}
-	entry := Entry{Users: c.scope.Users, Groups: c.scope.Groups, Closed: c.scope.Closed, Recording: Recording{
+	entry := Entry{Users: c.scope.Users, Groups: c.scope.Groups, Closed: c.scope.Closed, Confidential: route.Encrypted, Recording: Recording{
 		Call: c.name, Started: time.Now().UTC().Truncate(time.Millisecond), Callee: c.Callee, Agencies: settings.keepers(c, route),
 		Initiator: person(c.Caller), Path: pathFrom(route.Source), Ambient: c.Ambient != "", Codec: codec, Encrypted: encrypted, State: stateRecording,
 	}}

@@ -77,4 +77,6 @@ type Entry struct {
 	Users  []string `json:"users,omitempty"`
 	Groups []string `json:"groups,omitempty"`
 	Closed bool     `json:"closed,omitempty"`
+	// Confidential is set if its group required encryption when it began.
+	Confidential bool `json:"confidential,omitempty"`
 }
