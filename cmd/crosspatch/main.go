@@ -8,7 +8,6 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -30,6 +29,9 @@ func main() {
 		os.Exit(1)
 	}
 }
+
+// exitBadSite is EX_CONFIG of sysexits.h. The service unit does not restart on it.
+const exitBadSite = 78
 
 // exitError ends the program with a code other than 1.
 type exitError struct {
@@ -54,15 +56,8 @@ func rootCommand() *cobra.Command {
 	})
 	root.AddCommand(runCommand(), initCommand(), checkCommand(), demoCommand(), clientCommand(), simCommand(), codecCommand())
 	root.AddCommand(qualityCommand(), traceCommand(), unkeyCommand(), adminCommand(), clusterCommand())
-	root.AddCommand(hwtestCommand(), passwordCommand(), loadCommand())
+	root.AddCommand(hwtestCommand(), passwordCommand(), loadCommand(), versionCommand())
 	return root
-}
-
-func version() string {
-	if info, ok := debug.ReadBuildInfo(); ok {
-		return info.Main.Version
-	}
-	return "unknown"
 }
 
 // arguments checks how many a command was given, and says how it is used.

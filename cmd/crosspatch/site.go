@@ -10,6 +10,7 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+	"go.uber.org/zap"
 
 	"crosspatch/gateway"
 )
@@ -45,8 +46,9 @@ func runCommand() *cobra.Command {
 			}
 			site, err := gateway.LoadSite(path)
 			if err != nil {
-				return err
+				return exitError{err, exitBadSite}
 			}
+			logger.Info("starting", zap.String("version", version()))
 			running, err := gateway.Run(site, gateway.Options{Log: logger, DataDir: dataDir})
 			if err != nil {
 				return err
