@@ -103,7 +103,7 @@ func start(s *Site, options Options, tenure *tenure) (*Gateway, error) {
 	g.openRecorder(options.DataDir)
 	g.bridge = bridge.New(g.engine.Submit, g.plane, merged.Identities, g.monitor)
 	if tenure != nil {
-		g.bridge.UseFence(tenure.fence)
+		g.bridge.UseFence(tenure.fence, g.syncCore)
 	}
 	g.desks = desk.New(g.engine.Submit, g.plane, g.monitor)
 	err := g.open(merged.Site)

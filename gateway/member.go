@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"path/filepath"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -22,6 +23,7 @@ const (
 	hungAfter = 8 * time.Second
 
 	clusterDegraded monitor.AlarmKind = "cluster_degraded"
+	changesLost     monitor.AlarmKind = "cluster_changes_lost"
 	hookFailed      monitor.AlarmKind = "cluster_hook_failed"
 )
 
@@ -190,6 +192,8 @@ func (m service) Stop() {
 	m.standDown()
 }
 
+func (m service) SiteDigest() string { return m.site.Load().digest() }
+
 func (m *member) standDown() {
 	if err := errors.Join(m.runHook(cluster.Standby), m.openStandbyWeb()); err != nil {
 		m.Log.Error("standing down", zap.Error(err))
@@ -205,16 +209,28 @@ func (m *member) watch(ctx context.Context, g *Gateway) {
 			return
 		case <-time.After(wait):
 		}
-		if trouble := m.status().Trouble; trouble != "" {
-			g.monitor.Raise("", clusterDegraded, "the cluster is degraded: "+trouble)
+		status := m.status()
+		if status.Trouble != "" {
+			g.monitor.Raise("", clusterDegraded, "the cluster is degraded: "+status.Trouble)
 		} else {
 			g.monitor.Clear("", clusterDegraded)
+		}
+		if len(status.Lost) > 0 {
+			g.monitor.Raise("", changesLost, "changes or emergencies were lost: see cluster/lost-changes.txt on "+strings.Join(status.Lost, " and ")+", and then remove it")
+		} else {
+			g.monitor.Clear("", changesLost)
 		}
 		asking, stop := context.WithTimeout(ctx, hungAfter)
 		err := g.engine.Ping(asking)
 		if stop(); err != nil && ctx.Err() == nil {
 			m.Log.Error("the core does not answer, so this gateway gives up its lease")
 			m.node.Resign()
+			// Stop may hang as the core has, and the shared address must not stay here.
+			time.Sleep(m.settings.Lease / 5) // for the unkeys, which may leave from it
+			if err := m.runHook(cluster.Standby); err != nil {
+				m.Log.Error("standing down", zap.Error(err))
+			}
+			return
 		}
 	}
 }

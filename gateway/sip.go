@@ -9,6 +9,9 @@ import (
 )
 
 func (g *Gateway) openSIP(s *site.Site, access server.Access) (err error) {
+	if err := g.resetConnections(s); err != nil {
+		return err
+	}
 	g.sip, err = server.Listen(server.Config{
 		Listen: s.SIP.Address, Domain: s.Domain, Service: s.Service, Accounts: s.Accounts, Access: access,
 		Network:        server.Network{ListenTLS: s.SIPTLS.Address, TLS: g.certificate.Config(), Advertise: s.Advertise, LocalNetworks: s.LocalNetworks},

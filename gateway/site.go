@@ -9,6 +9,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"crosspatch/gateway/internal/directory"
@@ -23,8 +24,9 @@ type Site struct {
 	site *site.Site
 	file *site.File
 	// path is empty for a site that was not loaded from a file.
-	path string
-	text []byte
+	path   string
+	text   []byte
+	digest func() string
 }
 
 // LoadSite reads a site file. The error lists every mistake, each on a line with its place and its cure.
@@ -49,7 +51,7 @@ func ParseSite(name string, data []byte) (*Site, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Site{site: parsed.Site, file: parsed, text: data}, nil
+	return &Site{site: parsed.Site, file: parsed, text: data, digest: sync.OnceValue(parsed.Digest)}, nil
 }
 
 // WithStore returns the site as a gateway with that data directory serves it. conflicts are the file's changes that
@@ -62,7 +64,7 @@ func (s *Site) WithStore(dataDir string) (merged *Site, conflicts, err error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	return &Site{site: edited, file: s.file, path: s.path, text: s.text}, conflicts, nil
+	return &Site{site: edited, file: s.file, path: s.path, text: s.text, digest: s.digest}, conflicts, nil
 }
 
 // Summary says what the site holds, in a few lines.

@@ -33,10 +33,12 @@ func (g *Gateway) storeHealth(err error) {
 	}
 }
 
-func (g *Gateway) sync() {
+// sync reports false if the store failed because this gateway has lost its lease.
+func (g *Gateway) sync() bool {
 	ctx, stop := context.WithTimeout(context.Background(), syncWait)
 	defer stop()
-	_ = g.store.Sync(ctx) // an alarm tells of a failure, and the write is retried
+	// An alarm tells of any other failure, and the write is retried.
+	return g.store.Sync(ctx) == nil || g.tenure == nil || g.tenure.fence.MayTransmit()
 }
 
 // restore comes before any link or client is attached.
@@ -49,6 +51,9 @@ func (g *Gateway) restore() error {
 		var state mcptt.State
 		if err := record.Decode(&state); err != nil {
 			return err
+		}
+		if g.tenure != nil {
+			g.bridge.Inherit(state.Signals)
 		}
 		if err := g.engine.Submit(mcptt.Restore{State: state}); err != nil {
 			return err

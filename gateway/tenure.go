@@ -6,8 +6,10 @@ import (
 	"go.uber.org/zap"
 
 	"crosspatch/gateway/internal/cluster"
+	"crosspatch/gateway/internal/site"
 	"crosspatch/gateway/internal/store"
 	"crosspatch/mcptt"
+	"crosspatch/mcptt/server"
 )
 
 // This file keeps what only a cluster needs in the store, and takes it up again: registrations and running calls.
@@ -47,23 +49,44 @@ func (g *Gateway) keepCall(notice mcptt.Notice) {
 	}
 }
 
+// syncCore is sync for those who are told of a decision before the core has handed it to the store.
+func (g *Gateway) syncCore() {
+	_ = g.engine.Inspect(func(*mcptt.Core) {}, nil) // it fails only when the gateway is stopping
+	g.sync()
+}
+
+func (g *Gateway) registrations() (map[string]json.RawMessage, error) {
+	devices, err := g.store.Records(registrationKind)
+	registrations := make(map[string]json.RawMessage, len(devices))
+	for _, record := range devices {
+		registrations[record.Name], _ = record.Value.(json.RawMessage) // as every record from the store is
+	}
+	return registrations, err
+}
+
+// resetConnections brings back the clients whose connection went with the last gateway's machine.
+func (g *Gateway) resetConnections(s *site.Site) error {
+	if g.tenure == nil {
+		return nil
+	}
+	registrations, err := g.registrations()
+	server.ResetConnections(registrations, s.SIP.Address, s.SIPTLS.Address)
+	return err
+}
+
 // serveSIP first signs in, in a cluster, the devices that the last gateway had, and then invites them back into their calls.
 func (g *Gateway) serveSIP() error {
 	if g.tenure == nil {
 		g.sip.Serve()
 		return nil
 	}
-	devices, err := g.store.Records(registrationKind)
+	registrations, err := g.registrations()
 	if err != nil {
 		return err
 	}
 	calls, err := g.store.Records(callKind)
 	if err != nil {
 		return err
-	}
-	registrations := make(map[string]json.RawMessage, len(devices))
-	for _, record := range devices {
-		registrations[record.Name], _ = record.Value.(json.RawMessage) // as every record from the store is
 	}
 	ready := g.sip.Resume(registrations)
 	g.sip.Serve()

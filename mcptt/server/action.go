@@ -15,7 +15,7 @@ import (
 func (d *device) store(event mcptt.Event) error {
 	err := d.submit(event)
 	if err == nil {
-		d.server.awaitStored()
+		err = d.server.awaitStored()
 	}
 	return err
 }

@@ -38,7 +38,7 @@ func (d *device) messaged(in *sipstack.Incoming, content body.Body) error {
 		if info.Urgent() {
 			d.supersedeOpenAlert(in)
 		}
-		d.server.awaitStored()
+		return acknowledge(in, d.server.awaitStored())
 	case content.Regroup != nil:
 		return acknowledge(in, d.regroup(content))
 	case content.Extra.Action != "":

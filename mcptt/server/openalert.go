@@ -55,8 +55,9 @@ func (s *Server) turnAway(in *sipstack.Incoming, content body.Body, why error) {
 	} else if urgent {
 		s.dropHeldAlert(from.ID)
 		if s.raiseOpenAlert(from) && in.Method == sip.MESSAGE {
-			s.awaitStored()
-			in.Respond(200, s.warning(101, "not signed in: the alert is raised as unverified"))
+			if s.awaitStored() == nil {
+				in.Respond(200, s.warning(101, "not signed in: the alert is raised as unverified"))
+			}
 			return
 		}
 	}

@@ -135,6 +135,9 @@ func rejectionFor(err error) rejection {
 }
 
 func (s *Server) refuse(in *sipstack.Incoming, err error) {
+	if errors.Is(err, errSuperseded) {
+		return
+	}
 	r := rejectionFor(err)
 	s.config.Log.Info("request refused", zap.Stringer("method", in.Method), zap.String("user", in.From().Address.User),
 		zap.Stringer("from", in.Flow.Remote), zap.Int("status", r.status), zap.Error(err))

@@ -132,10 +132,9 @@ func (d *device) keepJoined(groups []string) {
 // affiliateTo returns once the affiliations would outlast this server, if they are kept at all.
 func (d *device) affiliateTo(groups []string) error {
 	err := d.submit(mcptt.Affiliate{Endpoint: d.id, Groups: groups})
-	if config := &d.server.config; err == nil && config.Keep != nil {
-		if d.keepAffiliations(groups); config.Sync != nil {
-			config.Sync()
-		}
+	if err == nil && d.server.config.Keep != nil {
+		d.keepAffiliations(groups)
+		err = d.server.awaitStored()
 	}
 	return err
 }
@@ -149,6 +148,28 @@ func (d *device) forget() {
 		d.server.keptNames.Delete(k.name)
 	}
 	k.gone = true
+}
+
+// ResetConnections tells the devices whose TCP or TLS connection was to another server, at these same addresses, that
+// it has gone, so that they connect again at once. It comes just before [Listen].
+func ResetConnections(registrations map[string]json.RawMessage, plain, secure netip.AddrPort) {
+	told := map[netip.AddrPort]bool{}
+	for _, text := range registrations {
+		var r registration
+		if json.Unmarshal(text, &r) != nil || r.Source.Transport == sipstack.UDP || told[r.Source.Remote] {
+			continue
+		}
+		local := plain
+		if r.Source.Transport == sipstack.TLS {
+			local = secure
+		}
+		if local.Addr().IsUnspecified() {
+			local = netip.AddrPortFrom(r.Local, local.Port())
+		}
+		if told[r.Source.Remote] = true; local.IsValid() && r.Source.Remote.IsValid() {
+			_ = sipstack.ResetStale(local, r.Source.Remote) // it then finds out by its own keep-alive
+		}
+	}
 }
 
 // Resume signs in the devices whose registrations another server gave to [Config.Keep], by name, without waiting for

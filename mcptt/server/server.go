@@ -36,8 +36,9 @@ type Config struct {
 	// Submit hands an event to the core. It returns the core's refusal, once the resulting actions are delivered.
 	Submit func(mcptt.Event) error
 	// Sync, which may be nil, waits until what the core has decided so far is stored. Of an emergency, only the
-	// acknowledgement waits for it.
-	Sync func()
+	// acknowledgement waits for it. It reports false if another server is taking over without that. The request then
+	// goes unanswered, so that its repeat reaches that server.
+	Sync func() bool
 	// Keep, which may be nil, is given each registration as it changes, for [Server.Resume], and nil at its end. It must not block.
 	Keep  func(name string, registration json.RawMessage)
 	Media Media

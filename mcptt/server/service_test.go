@@ -91,7 +91,7 @@ func TestAdviceThatEveryCallBringsIsTextedOnceAMinute(t *testing.T) {
 
 func TestRegroupIsStoredBeforeItIsAcknowledged(t *testing.T) {
 	var stored atomic.Int32
-	s := newSite(t, func(s *Server) { s.config.Sync = func() { stored.Add(1) } })
+	s := newSite(t, func(s *Server) { s.config.Sync = func() bool { return stored.Add(1) > 0 } })
 	ann := s.signedIn("ann", "udp")
 	regroup := func(action, status string) sipText {
 		ann.request("MESSAGE", "regroup", payload{"application/vnd.3gpp.mcptt-regroup+xml", `<r:mcpttregroup xmlns:r="urn:other"><r:mcpttregroup-Params>

@@ -26,7 +26,7 @@ func TestOnlyTheAcknowledgementOfAnEmergencyWaitsForTheDisk(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			onVirtualTime(t, func(s *site) {
-				s.config.Sync = func() { time.Sleep(c.disk) }
+				s.config.Sync = func() bool { time.Sleep(c.disk); return true }
 				ann := s.signedIn("ann", "tcp")
 				method, began := c.raise(ann), time.Now()
 				synctest.Wait()
@@ -43,11 +43,25 @@ func TestOnlyTheAcknowledgementOfAnEmergencyWaitsForTheDisk(t *testing.T) {
 
 func TestOthersAreToldOfAnEmergencyWhileTheDiskIsStuck(t *testing.T) {
 	freed := make(chan struct{})
-	s := newSite(t, func(s *Server) { s.config.Sync, s.storeWait = func() { <-freed }, time.Hour })
+	s := newSite(t, func(s *Server) { s.config.Sync, s.storeWait = func() bool { <-freed; return true }, time.Hour })
 	defer close(freed)
 	ann, ben := s.signedIn("ann", "udp"), s.signedIn("ben", "udp")
 	ann.request("MESSAGE", "alert", info(alertOn))
 	ben.expect("MESSAGE", "alert-ind")
 	ann.request("INVITE", "call", ann.offer(0, indication("emergency", true)))
 	ben.expect("INVITE", "emergency-ind")
+}
+
+func TestAlertThatTheNextServerWouldLackGoesUnanswered(t *testing.T) {
+	onVirtualTime(t, func(s *site) {
+		ann, stored := s.signedIn("ann", "tcp"), false
+		s.config.Sync = func() bool { return stored }
+		ann.request("MESSAGE", "lost", info(alertOn))
+		synctest.Wait()
+		stored = true
+		ann.request("MESSAGE", "kept", info(alertOn))
+		if answer := ann.expect("SIP/2.0 "); answer.header.Get("CSeq") != fmt.Sprint(ann.sequence, " MESSAGE") {
+			s.t.Errorf("the first was answered: %v", answer)
+		}
+	})
 }

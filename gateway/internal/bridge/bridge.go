@@ -73,7 +73,10 @@ type Bridge struct {
 	plane      *media.Plane
 	identities atomic.Pointer[mapping.Identities]
 	monitor    *monitor.Monitor
-	fence      lmr.Fence // nil outside a cluster
+	// These are nil outside a cluster.
+	fence       lmr.Fence
+	awaitStored func()
+	inherited   atomic.Pointer[inheritance]
 
 	// changing orders whatever changes the set of links, which is replaced and never altered.
 	changing sync.Mutex

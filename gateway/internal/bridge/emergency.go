@@ -76,7 +76,7 @@ func (l *link) alarmed(now time.Time, alarm lmr.Alarm) {
 
 func (c *channel) acknowledge(unit uint32) {
 	if l := c.link; l.traits.AlarmAck && unit != 0 {
-		l.routinely(l.sending(lmr.AlarmAck{Unit: unit, Talkgroup: c.talkgroup}))
+		l.onceStored(func() { l.routinely(l.sending(lmr.AlarmAck{Unit: unit, Talkgroup: c.talkgroup})) })
 	}
 }
 
@@ -166,10 +166,10 @@ func (c *channel) announce(from mcptt.Party) *transmission {
 // allClear lets a tone that was waiting for speech go, since the radios are to hear of an emergency however soon it
 // was cancelled. What the far end has been refusing would by now be false news, and is dropped.
 func (c *channel) allClear(of ...mcptt.Party) {
-	if c.awaiting != nil {
-		c.awaiting.notBefore = time.Now()
-	}
 	for _, x := range c.transmitter.all(c) {
+		if now := time.Now(); x.tone && x.notBefore.After(now) {
+			x.notBefore = now
+		}
 		if x.retried && x.talk.Emergency && len(c.told) == 0 {
 			x.abandon("cancelled")
 		}
@@ -203,7 +203,7 @@ func (c *channel) alertNotice(n mcptt.Alert) {
 		if !n.WithCall {
 			c.acknowledge(l.unitOf(n.From))
 		}
-		c.sound(l.AcknowledgeTone, &media.AcknowledgeTone, mcptt.Party{}, mcptt.ClassRoutine)
+		l.onceStored(func() { c.sound(l.AcknowledgeTone, &media.AcknowledgeTone, mcptt.Party{}, mcptt.ClassRoutine) })
 	case n.WithCall:
 	case n.Own:
 		c.alerts[n.From.ID] = alert{sounded: c.alerts[n.From.ID].sounded, own: true}
@@ -230,6 +230,9 @@ func (c *channel) sound(wanted bool, tone *media.Tone, from mcptt.Party, class m
 	}
 	x.speech.End()
 	x.begun, x.tone, x.urgent = true, true, emergency
+	if class >= mcptt.ClassPeril && c.link.bridge.inherits(from.ID) {
+		x.notBefore, x.urgent = now.Add(resumeWait), false
+	}
 	x.locate(from)
 	c.link.wakeRivals()
 	return x

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"sync"
 	"time"
 
@@ -15,7 +14,7 @@ import (
 
 // serve runs the gateway for a term. The store is up to date with the journal.
 func (n *Node) serve(ctx context.Context, t *term, journal reader) error {
-	err := n.openJournal(t, journal, n.isAhead(journal))
+	err := n.openJournal(t, journal, !journal.applied)
 	if err == nil {
 		err = n.service.Start(t.fence)
 	}
@@ -35,7 +34,9 @@ func (n *Node) openJournal(t *term, journal reader, whole bool) error {
 	if whole {
 		n.store.Replicate(s) // a forced gateway is writing meanwhile
 		if err = s.ship(t.ctx, true); err == nil {
-			err = n.markAsMember()
+			if err := n.markAsMember(); err != nil {
+				n.log.Error("the cluster's directory cannot be written", zap.Error(err))
+			}
 		}
 	} else if s.mark, err = n.store.Mark(); err == nil {
 		_, err = s.append(t.ctx, store.Changes{})
@@ -45,6 +46,9 @@ func (n *Node) openJournal(t *term, journal reader, whole bool) error {
 	}
 	n.ready.Store(0)
 	n.store.Replicate(s)
+	t.mu.Lock()
+	t.shipper = s
+	t.mu.Unlock()
 	t.running.Go(func() { s.run(t.ctx) })
 	return err
 }
@@ -94,7 +98,7 @@ func (n *Node) hold(ctx context.Context, t *term) (err error) {
 // no break in service. If it finds that another gateway has been active all along, it gives way.
 func (n *Node) serveForced(ctx context.Context, o order, w watch) {
 	fence := newFence(n.now, n.settings.Lease, forever)
-	_ = os.Remove(n.memberFile()) // it may not exist
+	n.markAsForced()
 	n.forced.Store(true)
 	n.served = 0
 	n.ready.Store(0)
@@ -116,13 +120,14 @@ func (n *Node) serveForced(ctx context.Context, o order, w watch) {
 		return
 	}
 	n.log.Warn("FORCED to serve with no lease: nothing keeps another gateway from keying the same radios")
-	t, journal, err := n.awaitQuorum(ctx, fence, w)
+	t, err := n.awaitQuorum(ctx, fence, &w)
 	if t == nil {
 		fence.shut()
 		n.service.Stop()
 	} else {
 		endForce()
-		if err = n.openJournal(t, journal, true); err != nil {
+		n.keepClusterStore(w.journal.unapplied)
+		if err = n.openJournal(t, w.journal, true); err != nil {
 			fence.shut()
 		}
 		n.log.Info("the cluster has a quorum again, and this gateway holds the lease")
@@ -141,29 +146,30 @@ func (n *Node) announceForced(ctx context.Context, member string) {
 	}
 }
 
-// awaitQuorum returns the term that ends a forced gateway's time alone, and the journal's end.
-func (n *Node) awaitQuorum(ctx context.Context, fence *Fence, w watch) (*term, reader, error) {
-	var journal reader
+// awaitQuorum returns the term that ends a forced gateway's time alone. It reads the journal to its end.
+func (n *Node) awaitQuorum(ctx context.Context, fence *Fence, w *watch) (*term, error) {
 	for renewals := 0; ; {
 		select {
 		case <-ctx.Done():
-			return nil, journal, ctx.Err()
+			return nil, ctx.Err()
 		case o := <-n.orders:
 			o.done <- errors.New("this gateway is forced to serve, until the cluster has a quorum")
 		case <-time.After(n.settings.pace() / 4):
+		}
+		if heard, alive := n.promiser.hears(); alive && heard.Forced && heard.From < n.settings.Member {
+			return nil, fmt.Errorf("%s has been forced too, so this one gives way", heard.From)
 		}
 		changed, err := w.look(ctx, n)
 		if changed && w.lease.Holder != n.settings.Member && !w.lease.Released {
 			renewals++ // the first may be from before the quorum was lost
 		}
 		if renewals > 1 {
-			return nil, journal, fmt.Errorf("%s is active, so it gives way", w.lease.Holder)
+			return nil, fmt.Errorf("%s is active, so it gives way", w.lease.Holder)
 		}
-		if err == nil && journal.read(ctx, n) == nil && w.lapsed(n) {
+		if err == nil && w.journal.read(ctx, n) == nil && w.lapsed(n) {
 			if t, err := n.claim(ctx, w.lease, fence); err == nil {
-				return t, journal, nil
+				return t, nil
 			}
 		}
-		journal.unapplied = nil
 	}
 }

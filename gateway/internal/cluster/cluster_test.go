@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	mathrand "math/rand/v2"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -20,6 +21,15 @@ func check(t *testing.T, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
+	}
+}
+
+func wantText(t *testing.T, text string, wanted ...string) {
+	t.Helper()
+	for _, want := range wanted {
+		if !strings.Contains(text, want) {
+			t.Fatalf("%q is missing from %q", want, text)
+		}
 	}
 }
 
@@ -191,34 +201,73 @@ func TestEmergencyRaisedAsTheQuorumWentIsKept(t *testing.T) {
 	})
 }
 
-func TestForcedGatewayKeepsServingAndItsStoreWhenTheQuorumReturns(t *testing.T) {
-	onVirtualTime(t, true, func(t *testing.T, w *world) {
-		a, b, _ := w.bootAll()
-		w.isolate("a", true)
-		w.isolate("c", true)
+func TestStandbyThatAloneCannotHearTheHolderLeavesItBe(t *testing.T) {
+	onVirtualTime(t, false, func(t *testing.T, w *world) {
+		a, _, _ := w.bootAll()
+		w.sever("a", "b", true)
+		w.change(func() { w.stalled = "a" })
 		time.Sleep(3 * testLease)
-		w.wantServing(nil)
-		check(t, errors.Join(b.Force(t.Context()), b.put("alone", 1)))
-		w.isolate("a", false)
-		w.isolate("c", false)
-		time.Sleep(4 * testLease)
-		if w.wantServing(b); b.starts != 1 || b.Status().Role != Active || !a.things()["alone"] {
-			t.Errorf("it started %d times and is %s, and the other has %v", b.starts, b.Status().Role, a.things())
+		if w.wantServing(a); a.starts != 1 {
+			t.Errorf("it started %d times", a.starts)
 		}
 	})
 }
 
-func TestGatewayForcedByMistakeGivesWay(t *testing.T) {
+// A member that promised earlier may since have restarted, and promised the old holder again.
+func TestTermStartsOnlyOnPromisesThatFollowItsOwn(t *testing.T) {
+	onVirtualTime(t, true, func(t *testing.T, w *world) {
+		w.boot("c")
+		time.Sleep(testLease)
+		s := w.settings
+		s.Member = "b"
+		n := newNode(s, "", nil, idle{}, nil, w.now)
+		n.network = wire{w, "b"}
+		term := newTerm(n, lease{Term: 9}, newFence(w.now, testLease, forever))
+		term.beat("c")
+		time.Sleep(testLease)
+		if term.beat("b"); term.isSettled() {
+			t.Error("an early promise was counted")
+		}
+		if term.beat("c"); !term.isSettled() {
+			t.Error("a later promise was not")
+		}
+	})
+}
+
+func TestActiveGatewayRefillsABucketThatIsLost(t *testing.T) {
 	onVirtualTime(t, true, func(t *testing.T, w *world) {
 		a, b, _ := w.bootAll()
+		check(t, a.HandOver(t.Context()))
+		time.Sleep(testLease)
+		check(t, b.put("before", 1))
+		w.change(func() { w.entries, w.revision, w.stalled = map[string]entry{}, 0, "b" })
+		time.Sleep(2 * testLease)
+		w.wantServing(b)
+		w.change(func() { w.stalled = "" })
+		time.Sleep(testLease)
+		check(t, b.put("after", 1))
 		w.isolate("b", true)
 		time.Sleep(2 * testLease)
-		check(t, b.Force(t.Context()))
-		w.isolate("b", false)
-		time.Sleep(testLease)
-		if s := b.Status(); s.Role != Standby || a.Status().Role != Active {
-			t.Errorf("it reports %+v", s)
+		if w.wantServing(a); b.starts != 1 || fmt.Sprint(a.things()) != "map[after:true before:true]" {
+			t.Errorf("the holder started %d times, and its successor has %v", b.starts, a.things())
 		}
+	})
+}
+
+func TestMembersThatDisagreeSaySo(t *testing.T) {
+	onVirtualTime(t, true, func(t *testing.T, w *world) {
+		a, b, _ := w.bootAll()
+		b.site.Store("another")
+		time.Sleep(testLease)
+		wantText(t, a.Status().Trouble, "the site file of b differs")
+		// It would need nobody's promise but its own, while the holder has the other two.
+		w.settings.Members = w.settings.Members[:2]
+		b = w.restart(b)
+		w.sever("a", "b", true)
+		w.change(func() { w.stalled = "a" })
+		time.Sleep(3 * testLease)
+		w.wantServing(a)
+		wantText(t, b.Status().Trouble, "the members that a lists (a, b, c)")
 	})
 }
 

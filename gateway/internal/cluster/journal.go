@@ -69,6 +69,8 @@ type reader struct {
 	unapplied      []store.Changes
 	// sinceCopy counts the parts after that copy.
 	sinceCopy int
+	// compared is set once what it replaces in the store has been seen to, and applied once it has replaced it.
+	compared, applied bool
 }
 
 // read goes to the journal's end. Each request has its own time limit.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
@@ -24,6 +25,7 @@ type bus struct {
 	system *nats.Conn
 	// stream is set by prepare, which comes before any use of the bucket.
 	stream jetstream.Stream
+	found  sync.Once
 }
 
 func dial(s Settings, dir string, log *zap.Logger, reply func(beat) answer) (_ *bus, err error) {
@@ -83,14 +85,25 @@ func (b *bus) streamName() string         { return "KV_" + b.settings.Name }
 func (b *bus) subject(key string) string  { return "$KV." + b.settings.Name + "." + key }
 func (b *bus) inbox(member string) string { return "crosspatch." + b.settings.Name + "." + member }
 
-// prepare makes the bucket as a stream, in order to turn off direct reads: those go to any replica, even a dead one.
-func (b *bus) prepare(ctx context.Context) (err error) {
+func (b *bus) prepare(ctx context.Context, mayMake bool) error {
 	if !b.conn.IsConnected() {
 		return errors.Join(errors.New("not connected to NATS"), b.conn.LastError())
 	}
-	if b.stream, err = b.js.Stream(ctx, b.streamName()); !errors.Is(err, jetstream.ErrStreamNotFound) || b.settings.Member != b.settings.founder() {
-		return err
+	stream, err := b.js.Stream(ctx, b.streamName())
+	if errors.Is(err, jetstream.ErrStreamNotFound) {
+		if !mayMake {
+			return errNoBucket
+		}
+		stream, err = b.js.CreateStream(ctx, b.streamConfig())
 	}
+	if err == nil {
+		b.found.Do(func() { b.stream = stream }) // it goes by name, so it outlasts the bucket
+	}
+	return err
+}
+
+// streamConfig makes the bucket as a stream, in order to turn off direct reads: those go to any replica, even a dead one.
+func (b *bus) streamConfig() jetstream.StreamConfig {
 	config := jetstream.StreamConfig{
 		Name: b.streamName(), Subjects: []string{b.subject(">")}, MaxMsgsPerSubject: 1, Discard: jetstream.DiscardNew,
 		Storage: jetstream.FileStorage, Replicas: 3, DenyDelete: true, AllowRollup: true,
@@ -98,13 +111,14 @@ func (b *bus) prepare(ctx context.Context) (err error) {
 	if b.conn.ConnectedClusterName() == "" {
 		config.Replicas = 1
 	}
-	b.stream, err = b.js.CreateStream(ctx, config)
-	return err
+	return config
 }
 
 func (b *bus) entry(m *jetstream.RawStreamMsg, err error) (entry, error) {
 	if errors.Is(err, jetstream.ErrMsgNotFound) {
 		err = errAbsent
+	} else if errors.Is(err, jetstream.ErrStreamNotFound) {
+		err = errNoBucket
 	}
 	if err != nil {
 		return entry{}, err

@@ -89,3 +89,4 @@ type idle struct{}
 
 func (idle) Start(*Fence) error { return nil }
 func (idle) Stop()              {}
+func (idle) SiteDigest() string { return "" }

@@ -8,6 +8,9 @@ import (
 // errAbsent is a key that the bucket's leader says it does not have.
 var errAbsent = errors.New("no such key")
 
+// errNoBucket is a bucket that has not been made yet, or has been lost.
+var errNoBucket = errors.New("the cluster's bucket does not exist")
+
 // entry is a value in the bucket. Revisions count through all its keys.
 type entry struct {
 	key      string
@@ -17,8 +20,8 @@ type entry struct {
 
 // network is what a member needs of NATS. A call that fails may have taken effect all the same.
 type network interface {
-	// prepare makes the bucket if there is none.
-	prepare(ctx context.Context) error
+	// prepare finds the bucket or, if it may, makes it.
+	prepare(ctx context.Context, mayMake bool) error
 	get(ctx context.Context, key string) (entry, error)
 	// swap writes a key that is at a revision, or with 0 absent, and returns once a quorum has it on disk.
 	swap(ctx context.Context, key string, value []byte, revision uint64) (uint64, error)

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"os"
-	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -20,6 +19,8 @@ type Service interface {
 	Start(*Fence) error
 	// Stop unkeys first, and returns when all has stopped.
 	Stop()
+	// SiteDigest is the same for gateways that would give the same service. It may be called at any time.
+	SiteDigest() string
 }
 
 // Node is this machine's part in a cluster.
@@ -38,13 +39,15 @@ type Node struct {
 	running sync.WaitGroup
 	orders  chan order
 	// These belong to the goroutine that runs the node. served is the last term that it wrote the journal in.
-	prepared bool
-	served   uint64
+	prepared, wasForced bool
+	served              uint64
 	// ready is when the store was last known to be up to date, and reached when the lease was last read.
 	ready, reached atomic.Int64
 	term           atomic.Pointer[term]
 	forced         atomic.Bool
-	trouble        atomic.Pointer[string]
+	// lost is set while changes that the cluster lacks are listed here, or could not be.
+	lost, lostUnlisted atomic.Bool
+	trouble            atomic.Pointer[string]
 }
 
 // Join starts a member, which keeps its files in dir. It does not wait for the others.
@@ -72,6 +75,12 @@ func (n *Node) start(network network) {
 	var ctx context.Context
 	n.network = network
 	ctx, n.stop = context.WithCancel(context.Background())
+	n.wasForced = n.has(forcedFile)
+	n.running.Go(func() {
+		for again := true; again; again = n.pause(ctx, n.settings.pace()) {
+			n.lookForLost()
+		}
+	})
 	n.running.Go(func() {
 		for ctx.Err() == nil {
 			n.standBy(ctx)
@@ -87,7 +96,11 @@ func (n *Node) Close() {
 }
 
 func (n *Node) reply(b beat) answer {
-	return answer{Promised: n.promiser.promise(b), Ready: n.recent(time.Duration(n.ready.Load()))}
+	if b.Poll {
+		_, alive := n.promiser.hears()
+		return answer{Hears: alive}
+	}
+	return answer{Promised: n.promiser.promise(b), Ready: n.recent(time.Duration(n.ready.Load())), Site: n.service.SiteDigest(), Lost: n.lost.Load()}
 }
 
 func (n *Node) recent(at time.Duration) bool { return at != 0 && n.now()-at < n.settings.Lease/2 }
@@ -118,27 +131,4 @@ func (n *Node) report(err error) {
 	case err == nil && old != nil && *old != "":
 		n.log.Info("this member follows the cluster")
 	}
-}
-
-// The file "member" says that the store holds nothing but what came from the cluster, or was meant for it.
-func (n *Node) memberFile() string { return filepath.Join(n.dir, "member") }
-
-func (n *Node) markAsMember() error { return os.WriteFile(n.memberFile(), nil, 0o600) }
-
-// keepOwnStore backs up a store from before the cluster, or from being forced, which the journal is about to replace.
-func (n *Node) keepOwnStore() error {
-	if _, err := os.Stat(n.memberFile()); err == nil {
-		return nil
-	}
-	mark, err := n.store.Mark()
-	if err == nil && mark != (store.Mark{}) {
-		var path string
-		if path, err = n.store.Backup(); err == nil {
-			n.log.Warn("the cluster's store replaces this gateway's own, which has been backed up", zap.String("path", path))
-		}
-	}
-	if err != nil {
-		return err
-	}
-	return n.markAsMember()
 }

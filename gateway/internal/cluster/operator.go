@@ -31,6 +31,8 @@ type Status struct {
 	Leader   string   `json:"leader,omitempty"`
 	// Trouble says why the next failure would not be survived, or not as quickly.
 	Trouble string `json:"trouble,omitempty"`
+	// Lost names the members that list changes which the cluster lacks. The others know only of themselves.
+	Lost []string `json:"lost_changes,omitempty"`
 }
 
 // Status never waits.
@@ -39,6 +41,9 @@ func (n *Node) Status() Status {
 	if t := n.term.Load(); t != nil && t.fence.MayTransmit() {
 		return t.status()
 	}
+	if n.lost.Load() {
+		s.Lost = []string{s.Member}
+	}
 	if n.forced.Load() {
 		s.Role, s.Active, s.Trouble = Forced, s.Member, "this gateway is forced to serve with no lease, and nothing is replicated"
 		return s
@@ -46,7 +51,7 @@ func (n *Node) Status() Status {
 	if n.settings.IsWitness() {
 		s.Role = Witness
 	}
-	if heard, alive := n.promiser.hears(); alive && heard.From != s.Member {
+	if heard, alive := n.promiser.hearsOtherThan(s.Member); alive {
 		s.Active = heard.From
 	}
 	if trouble := n.trouble.Load(); trouble != nil {
@@ -60,13 +65,18 @@ func (t *term) status() Status {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	s := Status{Member: n.settings.Member, Role: Active, Active: n.settings.Member, Quorum: n.now()-t.renewed < n.settings.Lease, Leader: t.leader}
-	var silent []string
+	var silent, unlike []string
 	for _, m := range n.settings.Members {
 		if n.recent(t.ready[m.Name]) {
 			s.Standbys = append(s.Standbys, m.Name)
 		}
 		if !n.recent(t.promised[m.Name]) {
 			silent = append(silent, m.Name)
+		} else if !m.Witness && t.answers[m.Name].Site != t.answers[s.Member].Site {
+			unlike = append(unlike, m.Name)
+		}
+		if t.answers[m.Name].Lost {
+			s.Lost = append(s.Lost, m.Name)
 		}
 	}
 	switch {
@@ -76,6 +86,8 @@ func (t *term) status() Status {
 		s.Trouble = fmt.Sprintf("%s does not answer", slices.Min(silent))
 	case len(s.Standbys) == 0:
 		s.Trouble = "no standby is up to date"
+	case len(unlike) > 0:
+		s.Trouble = fmt.Sprintf("the site file of %s differs from this gateway's", unlike[0])
 	case !t.placed:
 		s.Trouble = "JetStream's leader has yet to move"
 	}

@@ -3,8 +3,10 @@ package cluster
 import (
 	"context"
 	"errors"
+	"fmt"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -26,7 +28,11 @@ type world struct {
 	cut      map[[2]string]bool
 	electing bool
 	// deaf loses the answers to writes that are made.
-	deaf     bool
+	deaf bool
+	// stalled is a member that reaches the others but not the bucket's leader.
+	stalled string
+	// onDisk gives the members that boot a store which can be backed up.
+	onDisk   bool
 	entries  map[string]entry
 	revision uint64
 }
@@ -39,6 +45,7 @@ type gateway struct {
 	fence  *Fence
 	starts int
 	broken bool
+	site   atomic.Value
 }
 
 func newWorld(t *testing.T, witness bool) *world {
@@ -52,21 +59,27 @@ func newWorld(t *testing.T, witness bool) *world {
 }
 
 func (w *world) boot(name string) *gateway {
-	s, dir := w.settings, w.t.TempDir()
+	dir := w.t.TempDir()
+	st, err := store.Open(map[bool]string{true: dir}[w.onDisk], func(error) {})
+	check(w.t, err)
+	w.t.Cleanup(st.Close)
+	return w.run(name, dir, st)
+}
+
+func (w *world) restart(g *gateway) *gateway {
+	g.Close()
+	return w.run(g.name, g.dir, g.store)
+}
+
+func (w *world) run(name, dir string, st *store.Store) *gateway {
+	s := w.settings
 	s.Member = name
-	st, err := store.Open("", func(error) {})
-	if err != nil {
-		w.t.Fatal(err)
-	}
 	g := &gateway{world: w, name: name}
 	g.Node = newNode(s, dir, st, g, zap.NewNop(), w.now)
 	g.copyEvery = 30
 	w.change(func() { w.gateways[name] = g })
 	g.start(wire{w, name})
-	w.t.Cleanup(func() {
-		g.Close()
-		st.Close()
-	})
+	w.t.Cleanup(g.Close)
 	return g
 }
 
@@ -144,6 +157,8 @@ func (g *gateway) Stop() {
 	g.world.change(func() { g.fence = nil })
 }
 
+func (g *gateway) SiteDigest() string { return fmt.Sprint(g.site.Load()) }
+
 func (g *gateway) put(name string, value any) error {
 	return g.store.Commit([]store.Record{{Kind: "thing", Name: name, Value: value}}, []store.Entry{{Action: "put", Target: name}})
 }
@@ -177,7 +192,7 @@ func (w wire) use(ctx context.Context, writes bool, do func() error) (err error)
 				reached++
 			}
 		}
-		if reached > 1 && !w.electing && ctx.Err() == nil {
+		if reached > 1 && !w.electing && w.stalled != w.from && ctx.Err() == nil {
 			err, answered = do(), !writes || !w.deaf
 		}
 	})
@@ -188,7 +203,7 @@ func (w wire) use(ctx context.Context, writes bool, do func() error) (err error)
 	return err
 }
 
-func (w wire) prepare(ctx context.Context) error {
+func (w wire) prepare(ctx context.Context, _ bool) error {
 	return w.use(ctx, false, func() error { return nil })
 }
 func (w wire) close() {}

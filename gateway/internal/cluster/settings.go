@@ -8,6 +8,8 @@ package cluster
 
 import (
 	"net/netip"
+	"slices"
+	"strings"
 	"time"
 )
 
@@ -61,6 +63,16 @@ func (s Settings) founder() string {
 		}
 	}
 	return ""
+}
+
+// roster is what members must agree on, for their majorities to meet.
+func (s Settings) roster() string {
+	var names []string
+	for _, m := range s.Members {
+		names = append(names, m.Name)
+	}
+	slices.Sort(names)
+	return strings.Join(names, ", ")
 }
 
 // toHold is how many members' promises keep a term going, and toStart how many must have let go of the earlier terms

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"sync/atomic"
 
 	"go.uber.org/zap"
 
@@ -21,10 +22,11 @@ var (
 
 // shipper appends the active gateway's writes to the journal. It is the store's replica.
 type shipper struct {
-	node  *Node
-	fence *Fence
-	term  uint64
-	wake  chan struct{}
+	node       *Node
+	fence      *Fence
+	term       uint64
+	wake       chan struct{}
+	copyWanted atomic.Bool
 	// These belong to whoever ships.
 	index     uint64
 	mark      store.Mark
@@ -41,6 +43,11 @@ func (s *shipper) Written() {
 	case s.wake <- struct{}{}:
 	default:
 	}
+}
+
+func (s *shipper) copyNext() {
+	s.copyWanted.Store(true)
+	s.Written()
 }
 
 // Await is part of [store.Replica].
@@ -85,6 +92,9 @@ func (s *shipper) run(ctx context.Context) {
 		case <-s.wake:
 		}
 		waiters := s.takeWaiters(false)
+		if s.copyWanted.Swap(false) {
+			s.sinceCopy = s.node.copyEvery
+		}
 		err := s.ship(ctx, s.sinceCopy >= s.node.copyEvery)
 		if tell(waiters, err); errors.Is(err, errDeposed) {
 			s.fence.shut()

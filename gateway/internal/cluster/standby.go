@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"time"
 
 	"go.uber.org/zap"
@@ -14,19 +15,24 @@ type watch struct {
 	lease lease
 	// since is when that revision was first seen, and reached since when every read has worked.
 	since, reached time.Duration
+	journal        reader
 }
 
 // look reads the lease, and reports whether it is another revision than at the last look.
 func (w *watch) look(ctx context.Context, n *Node) (changed bool, err error) {
 	if !n.prepared {
 		asking, stop := n.request(ctx)
-		err = n.network.prepare(asking)
+		err = n.network.prepare(asking, n.settings.Member == n.settings.founder())
 		stop()
 		n.prepared = err == nil
 	}
 	var l lease
 	if err == nil {
 		l, err = n.readLease(ctx)
+	}
+	if errors.Is(err, errNoBucket) {
+		n.prepared, *w = false, watch{}
+		return false, fmt.Errorf("the cluster is new, and waits for the store of %s", n.settings.founder())
 	}
 	if err != nil {
 		w.reached = 0
@@ -36,6 +42,9 @@ func (w *watch) look(ctx context.Context, n *Node) (changed bool, err error) {
 	n.reached.Store(int64(now))
 	if w.reached == 0 {
 		w.reached = now
+	}
+	if l.revision < w.lease.revision {
+		w.journal = reader{} // it may be another bucket
 	}
 	if changed = w.since != 0 && l.revision != w.lease.revision; changed || w.since == 0 {
 		w.lease, w.since = l, now
@@ -52,7 +61,7 @@ func (w *watch) lapsed(n *Node) bool {
 	case w.reached == 0 || (alive && heard.Forced):
 		return false
 	case l.revision == 0:
-		return now-w.reached >= n.settings.pace()
+		return !alive && now-w.reached >= 2*n.settings.pace()
 	case l.Released:
 		return l.Holder != n.settings.Member || now-w.since >= l.Lasts
 	}
@@ -62,11 +71,11 @@ func (w *watch) lapsed(n *Node) bool {
 // standBy follows the journal until this gateway has served once, or ctx ends.
 func (n *Node) standBy(ctx context.Context) {
 	var w watch
-	var journal reader
 	for {
 		_, err := w.look(ctx, n)
 		if err == nil && !n.settings.IsWitness() {
-			if err = n.follow(ctx, &journal); err == nil && w.lapsed(n) && n.takeOver(ctx, w.lease, &journal) {
+			var free bool
+			if free, err = n.mayTakeOver(ctx, &w); free && n.takeOver(ctx, w.lease, &w.journal) {
 				return
 			}
 		}
@@ -81,11 +90,49 @@ func (n *Node) standBy(ctx context.Context) {
 				o.done <- err
 				continue
 			}
-			n.serveForced(ctx, o, w)
+			n.serveForced(ctx, o, watch{lease: w.lease, since: w.since})
 			return
 		case <-time.After(n.settings.pace() / 4):
 		}
 	}
+}
+
+func (n *Node) mayTakeOver(ctx context.Context, w *watch) (bool, error) {
+	l := w.lease
+	if !l.Released && l.Roster != n.settings.roster() {
+		return false, fmt.Errorf("the members that %s lists (%s) are not those listed here", l.Holder, l.Roster)
+	}
+	if err := n.follow(ctx, &w.journal); err != nil || !w.lapsed(n) {
+		return false, err
+	}
+	if (l.Released && l.revision != 0) || n.settings.toStart() == 1 {
+		return true, nil
+	}
+	heard, err := n.poll(ctx)
+	return err == nil && !heard, err
+}
+
+// poll asks whether another member hears a holder. A standby that has itself been deaf or paused would otherwise depose
+// a healthy gateway, if JetStream's leader was away with it. The first answer is enough.
+func (n *Node) poll(ctx context.Context) (heard bool, err error) {
+	asking, stop := n.request(ctx)
+	answers := make(chan answer, len(n.settings.Members))
+	var asked sync.WaitGroup
+	for _, m := range n.settings.Members {
+		if m.Name != n.settings.Member {
+			asked.Go(func() {
+				if a, err := n.network.ask(asking, m.Name, beat{From: n.settings.Member, Poll: true}); err == nil {
+					answers <- a
+					stop()
+				}
+			})
+		}
+	}
+	asked.Wait()
+	if stop(); len(answers) == 0 {
+		return false, errors.New("no other member answers")
+	}
+	return (<-answers).Hears, nil
 }
 
 // follow brings the store up to date. It fails unless this gateway could then serve.
@@ -100,21 +147,33 @@ func (n *Node) follow(ctx context.Context, journal *reader) error {
 		return errors.New("the journal has a gap, and no copy of the store follows it")
 	}
 	if len(journal.unapplied) > 0 && !n.isAhead(*journal) {
-		if err := n.keepOwnStore(); err != nil {
-			return err
+		if !journal.compared {
+			if err := n.keepOwnStore(journal.unapplied); err != nil {
+				return fmt.Errorf("backing the store up: %w", err)
+			}
+			journal.compared = true
 		}
 		if err := n.store.Apply(journal.unapplied); err != nil {
 			return fmt.Errorf("writing the store: %w", err)
 		}
-		journal.unapplied = nil
+		journal.unapplied, journal.applied = nil, true
 	}
 	n.ready.Store(int64(n.now()))
 	return nil
 }
 
 // isAhead is whether nobody has served since this gateway. Its store then has all that the journal has, and whatever
-// emergency was raised as the quorum went.
-func (n *Node) isAhead(journal reader) bool { return !journal.founded || journal.term == n.served }
+// emergency was raised as the quorum went, or was changed while it was forced.
+func (n *Node) isAhead(journal reader) bool {
+	if !journal.founded || journal.term == n.served {
+		return true
+	}
+	if _, alive := n.promiser.hearsOtherThan(n.settings.Member); !n.wasForced || alive {
+		return false
+	}
+	lacking, err := n.store.Lacking(journal.unapplied)
+	return err == nil && len(lacking) == 0
+}
 
 // takeOver reports false if another gateway was first.
 func (n *Node) takeOver(ctx context.Context, old lease, journal *reader) bool {

@@ -15,8 +15,9 @@ const leaseKey = "lease"
 type lease struct {
 	Holder string `json:"holder"`
 	// Term is one more than the revision that the holder replaced, so no two have the same.
-	Term  uint64        `json:"term"`
-	Lasts time.Duration `json:"lasts"`
+	Term   uint64        `json:"term"`
+	Lasts  time.Duration `json:"lasts"`
+	Roster string        `json:"roster"`
 	// Released is set by a holder that has stopped serving.
 	Released bool `json:"released,omitempty"`
 
@@ -55,32 +56,41 @@ type term struct {
 	mu      sync.Mutex
 	lease   lease
 	settled bool
-	renewed time.Duration
+	// letGo is when this member's own promises to earlier terms had run out.
+	letGo, renewed time.Duration
 	// These are by member: when the beat was sent that it last promised to, and that it last said it was ready to.
 	promised, ready map[string]time.Duration
-	leader          string
-	placed          bool
+	answers         map[string]answer
+	// refounding is set while the bucket lacks this term, and shipper is then asked to fill it again.
+	refounding bool
+	shipper    *shipper
+	leader     string
+	placed     bool
+}
+
+func newTerm(n *Node, l lease, fence *Fence) *term {
+	t := &term{node: n, fence: fence, lease: l, promised: map[string]time.Duration{}, ready: map[string]time.Duration{}, answers: map[string]answer{}}
+	t.ctx, t.stop = context.WithCancel(context.Background()) // a gateway that is stopping holds it until it has
+	return t
 }
 
 // claim takes the lease from one that has been released or has run out. forced is the fence of a gateway that is
 // serving already, or nil.
 func (n *Node) claim(ctx context.Context, old lease, forced *Fence) (*term, error) {
 	s, asked := n.settings, n.now()
-	l := lease{Holder: s.Member, Term: old.revision + 1, Lasts: s.Lease, revision: old.revision}
+	l := lease{Holder: s.Member, Term: old.revision + 1, Lasts: s.Lease, Roster: s.roster(), revision: old.revision}
 	var err error
 	if l.revision, err = n.writeLease(ctx, l); err != nil {
 		return nil, err
 	}
-	t := &term{
-		node: n, fence: forced, lease: l, settled: old.Released, renewed: asked,
-		promised: map[string]time.Duration{}, ready: map[string]time.Duration{},
-	}
+	fence := forced
 	if forced == nil {
-		t.fence = newFence(n.now, s.Lease, asked)
+		fence = newFence(n.now, s.Lease, asked)
 	} else {
 		forced.limit(asked)
 	}
-	t.ctx, t.stop = context.WithCancel(context.WithoutCancel(ctx)) // a gateway that is stopping holds it until it has
+	t := newTerm(n, l, fence)
+	t.settled, t.renewed = old.Released, asked
 	t.running.Go(func() { t.every(func() time.Duration { return 2 * s.pace() }, t.renew) })
 	for _, m := range s.Members {
 		t.running.Go(func() { t.every(t.beatPace, func() { t.beat(m.Name) }) })
@@ -122,6 +132,8 @@ func (t *term) isSettled() bool {
 
 // awaitSettled returns once no earlier holder can be serving, and reports false if the term ends first.
 func (t *term) awaitSettled(ctx context.Context) bool {
+	ctx, stop := context.WithTimeout(ctx, 3*t.node.settings.Lease) // the others may have gone
+	defer stop()
 	for !t.isSettled() && t.ctx.Err() == nil && ctx.Err() == nil {
 		t.node.pause(ctx, t.node.settings.pace()/20)
 	}
@@ -138,20 +150,30 @@ func (t *term) renew() {
 	t.fence.extend(asked)
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.lease.revision, t.renewed = revision, asked
+	if t.lease.revision, t.renewed = revision, asked; t.refounding && t.shipper != nil {
+		t.refounding = false
+		t.shipper.copyNext()
+	}
 }
 
 // findRevision follows a write that failed, since it may have been made all the same.
 func (t *term) findRevision(ctx context.Context) {
 	found, err := t.node.readLease(ctx)
+	if errors.Is(err, errNoBucket) {
+		asking, stop := t.node.request(ctx)
+		_ = t.node.network.prepare(asking, true) // the next renewal tries again
+		stop()
+	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	switch {
 	case err != nil:
 	case found.Term == t.lease.Term:
-		t.lease.revision = max(t.lease.revision, found.revision)
+		t.lease.revision = found.revision
 	case found.Term > t.lease.Term:
 		t.fence.shut()
+	default: // the bucket has been lost or, if the next write fails, this read was stale
+		t.lease.revision, t.refounding = found.revision, true
 	}
 }
 
@@ -161,26 +183,35 @@ func (t *term) beat(member string) {
 	var a answer
 	if member != s.Member {
 		asking, stop := n.request(t.ctx)
-		a, _ = n.network.ask(asking, member, b) // no answer is no promise
-		stop()
-	} else if a.Promised = n.promiser.promise(b); n.promiser.overtaken(b.Term) {
+		var err error
+		a, err = n.network.ask(asking, member, b)
+		if stop(); err != nil {
+			return
+		}
+	} else if a = n.reply(b); n.promiser.overtaken(b.Term) {
 		t.fence.shut()
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if a.Ready {
+	if t.answers[member] = a; a.Ready {
 		t.ready[member] = asked
 	}
 	if !a.Promised {
 		return
 	}
-	t.promised[member] = asked
+	if t.promised[member] = asked; member == s.Member && t.letGo == 0 {
+		t.letGo = n.now()
+	}
+	// Only promises that follow our own count towards a start: a member that restarted in between could have gone back to the old holder.
 	var times []time.Duration
-	for _, at := range t.promised {
-		times = append(times, at)
+	freed := 0
+	for name, at := range t.promised {
+		if times = append(times, at); t.letGo != 0 && (name == s.Member || at >= t.letGo) {
+			freed++
+		}
 	}
 	slices.Sort(times)
-	if t.settled = t.settled || len(times) >= s.toStart(); len(times) >= s.toHold() {
+	if t.settled = t.settled || freed >= s.toStart(); len(times) >= s.toHold() {
 		t.fence.extend(times[len(times)-s.toHold()])
 	}
 }

@@ -16,14 +16,16 @@ var ErrInMemory = errors.New("the gateway runs with no data directory, so there 
 func stamp() string { return time.Now().UTC().Format("20060102T150405.000Z") }
 
 // Backup writes a consistent copy into the data directory's backups folder, and returns its path.
-func (s *Store) Backup() (string, error) {
-	if s.dir == "" {
+func (s *Store) Backup() (string, error) { return s.backupInto(s.dir) }
+
+func (s *Store) backupInto(dir string) (string, error) {
+	if dir == "" {
 		return "", ErrInMemory
 	}
 	if err := s.Commit(nil, nil); err != nil {
 		return "", err
 	}
-	path, err := filepath.Abs(filepath.Join(s.dir, "backups", "crosspatch-"+stamp()+".db"))
+	path, err := filepath.Abs(filepath.Join(dir, "backups", "crosspatch-"+stamp()+".db"))
 	if err == nil {
 		err = os.MkdirAll(filepath.Dir(path), 0o700)
 	}

@@ -93,8 +93,8 @@ func (s *Store) Commit(records []Record, entries []Entry) error {
 // Sync returns once all that has been kept or noted is on the disk and on any replica, or has failed to get there.
 func (s *Store) Sync(ctx context.Context) error {
 	err := s.backlog.Sync(ctx)
-	if replica := s.currentReplica(); err == nil && replica != nil {
-		if err = replica.Await(ctx); err != nil {
+	if replica := s.currentReplica(); replica != nil {
+		if err := replica.Await(ctx); err != nil {
 			return fmt.Errorf("%w: %w", ErrUnwritable, err)
 		}
 	}
@@ -127,7 +127,30 @@ func markOf(queryRow func(string, ...any) *sql.Row) (m Mark, err error) {
 }
 
 // Since returns what has been written after a mark or, with whole, a copy of the store; and the mark that follows.
+// While the disk refuses writes, the records that wait for it are among them, so that an emergency is not lost with
+// this machine.
 func (s *Store) Since(after Mark, whole bool) (c Changes, next Mark, err error) {
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	if c, next, err = s.writtenSince(after, whole); err != nil || !s.failing {
+		return c, next, err
+	}
+	if s.spilled == nil || whole {
+		s.spilled = map[[2]string]string{}
+	}
+	s.mu.Lock()
+	waiting := s.waiting.list()
+	s.mu.Unlock()
+	for _, r := range waiting {
+		key := [2]string{r.Kind, r.Name}
+		if body, err := json.Marshal(r.Value); err == nil && s.spilled[key] != string(body) {
+			c.Records, s.spilled[key] = append(c.Records, changeRecord{r.Kind, r.Name, body}), string(body)
+		}
+	}
+	return c, next, nil
+}
+
+func (s *Store) writtenSince(after Mark, whole bool) (c Changes, next Mark, err error) {
 	tx, err := s.db.Begin()
 	if err != nil {
 		return c, after, err

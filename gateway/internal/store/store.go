@@ -41,6 +41,8 @@ type Store struct {
 	writing sync.Mutex
 	failing bool
 	replica atomic.Pointer[Replica]
+	// spilled are the bodies of the records that went to the replica while the disk refused them. writing guards it.
+	spilled map[[2]string]string
 	backlog
 }
 
@@ -102,7 +104,10 @@ func (s *Store) commit(records []Record, entries []Entry) error {
 	if err != nil {
 		err = fmt.Errorf("%w: %w", ErrUnwritable, err)
 		s.putBack(waiting)
-	} else if replica := s.currentReplica(); replica != nil {
+	} else {
+		s.spilled = nil
+	}
+	if replica := s.currentReplica(); replica != nil {
 		replica.Written()
 	}
 	if err != nil || s.failing {
