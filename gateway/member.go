@@ -88,7 +88,8 @@ func join(s *Site, options Options) (_ Running, err error) {
 		return nil, err
 	}
 	m.undo = append(m.undo, m.store.Close, func() { m.closeStandbyWeb() })
-	// A crash may have left the shared address here.
+	// A crash may have left a transmitter keyed, and the shared address here.
+	m.unkeyWired()
 	if err := m.runHook(cluster.Standby); err != nil {
 		return nil, err
 	}

@@ -33,11 +33,11 @@ func newAuthority(t *testing.T) *authority {
 	return a
 }
 
-// issue writes a pair for a name and the loopback addresses, over any that the name had.
-func (a *authority) issue(name string) (certificateFile, keyFile string) {
+// issue writes a pair for a name and the loopback addresses and any more, over any that the name had.
+func (a *authority) issue(name string, more ...net.IP) (certificateFile, keyFile string) {
 	certificateFile, keyFile = filepath.Join(filepath.Dir(a.file), name+".pem"), filepath.Join(filepath.Dir(a.file), name+".key")
 	_, key := a.sign(&x509.Certificate{
-		Subject: pkix.Name{CommonName: name}, DNSNames: []string{name}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1), net.IPv6loopback},
+		Subject: pkix.Name{CommonName: name}, DNSNames: []string{name}, IPAddresses: append(more, net.IPv4(127, 0, 0, 1), net.IPv6loopback),
 		KeyUsage: x509.KeyUsageDigitalSignature, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth},
 	}, certificateFile)
 	der, err := x509.MarshalPKCS8PrivateKey(key)

@@ -113,8 +113,8 @@ type handset struct {
 	last  time.Time
 }
 
-func (f *fleet) handset(name string) *handset {
-	h, account := &handset{}, f.Account(name)
+func (f *fleet) handset(account client.Config) *handset {
+	h := &handset{}
 	account.Lifetime, account.Formats = time.Hour, []rtpmap.Format{{Name: "PCMU", ClockRate: 8000}}
 	account.Notice = func(mcptt.Notice) {}
 	account.Choose = func(theirs []rtpmap.Format) (rtpmap.Format, bool) {

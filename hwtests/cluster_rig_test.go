@@ -27,6 +27,8 @@ type machine struct {
 	http, cluster, radio netip.AddrPort
 	// enter is put before its command line.
 	enter []string
+	// own are replacements in its site file, in pairs.
+	own []string
 }
 
 // fleet is a site that a cluster serves. Its analog channel faces an antenna.
@@ -36,24 +38,27 @@ type fleet struct {
 	antenna  *antenna
 	// keys are more of the cluster section.
 	keys string
+	// common are replacements in every site file, in pairs.
+	common []string
 }
 
 type clusterStatus struct {
 	Role, Active, Leader, Trouble string
 	Quorum                        bool
+	Lost                          []string `json:"lost_changes"`
 }
 
-func newFleet(t *testing.T, radios netip.Addr) *fleet {
+func newFleet(t *testing.T, radios netip.Addr, tones bool) *fleet {
 	must(build())(t)
 	f := &fleet{site: emptySite(t), antenna: newAntenna(t, radios), keys: "secret: " + rand.Text() + rand.Text()}
-	f.AddGroup("fire1", "max_talk: 1m")
+	f.AddGroup("fire1", "max_talk: 3m")
 	f.AddGroup("ems")
 	f.AddGroup("hazmat")
 	for _, name := range []string{"alice", "bob", "carol", "thief"} {
 		f.AddUser(name, "alias: "+strings.ToUpper(name), "groups: [fire1, ems]")
 	}
 	f.AddUser("root", "rights: [emergency, alert, peril, private, cancel, control, observe, regroup, admin]")
-	f.AddBareLink("analog", "kind: usrp", "listen: OWN_RADIO", "remote: "+f.antenna.address().String(), "group: fire1", "emergency_tones: false")
+	f.AddBareLink("analog", "kind: usrp", "listen: OWN_RADIO", "remote: "+f.antenna.address().String(), "group: fire1", fmt.Sprint("emergency_tones: ", tones))
 	return f
 }
 
@@ -74,6 +79,7 @@ func (f *fleet) boot(machines ...*machine) {
 		text := strings.ReplaceAll(f.Site(f.SIP.String(), m.http.String()), "OWN_RADIO", m.radio.String())
 		text = strings.Replace(text, "http: {", "http: {metrics_from: [127.0.0.0/8, 10.0.0.0/8], ", 1)
 		text += fmt.Sprintf("cluster: {member: %s, members: [%s], %s}\n", m.name, strings.Join(members, ", "), f.keys)
+		text = strings.NewReplacer(m.own...).Replace(strings.NewReplacer(f.common...).Replace(text))
 		check(f.t, os.WriteFile(m.file, []byte(text), 0o600))
 		line := append(slices.Clone(m.enter), must(build())(f.t), "run", "--config", m.file, "--data", m.data)
 		m.process = launch(f.t, tool(f.t, line[0], line[1:]...))
@@ -138,7 +144,7 @@ type incident struct {
 
 func (f *fleet) beginIncident() *incident {
 	t := f.t
-	i := &incident{fleet: f, alice: f.handset("alice"), bob: f.handset("bob")}
+	i := &incident{fleet: f, alice: f.handset(f.Account("alice")), bob: f.handset(f.Account("bob"))}
 	account := f.Account("carol")
 	account.Lifetime = time.Hour
 	i.carol = must(f.SignIn(f.ctx, account))(t)

@@ -15,7 +15,7 @@ import (
 // Both gateways have one SIP address, as they would through a hook. The lease is long enough for a loaded machine.
 func TestStandbyTakesOverAnEmergencyFromAKilledGateway(t *testing.T) {
 	t.Parallel()
-	f := newFleet(t, netip.MustParseAddr("127.0.0.1"))
+	f := newFleet(t, netip.MustParseAddr("127.0.0.1"), false)
 	hook := filepath.Join(t.TempDir(), "hook")
 	check(t, os.WriteFile(hook, []byte("#!/bin/sh\necho $2 $1 >> $0.log\n"), 0o700))
 	f.SIP, f.keys = rig.FreeAddress(), fmt.Sprintf("%s, lease: 4s, hook: %s", f.keys, hook)

@@ -17,8 +17,12 @@ import (
 	"crosspatch/mcptt/internal/sipstack"
 )
 
-// reconnectWait is the longest pause before the first try at a lost connection. It spreads a crowd's return.
-const reconnectWait = time.Second
+const (
+	// reconnectWait is the longest pause before the first tries at a lost connection. It spreads a crowd's return.
+	reconnectWait = time.Second
+	// longestTakeover is how long a cluster may be without a gateway. The pause grows only after that.
+	longestTakeover = 15 * time.Second
+)
 
 func (c *Client) openStack(local netip.Addr) (err error) {
 	c.flow, c.lost = sipstack.Flow{Transport: sipstack.UDP, Remote: c.config.Server}, make(chan struct{}, 1)
@@ -48,9 +52,13 @@ func (c *Client) stayConnected() {
 			return
 		}
 		// Beyond this the ordinary refresh comes sooner.
-		for wait := reconnectWait; wait < c.lifetime()/6 && pause.For(c.ctx, rand.N(wait)); wait *= 2 {
-			if c.renew(c.ctx) == nil {
+		for wait, lost := reconnectWait, time.Now(); wait < c.lifetime()/6 && pause.For(c.ctx, rand.N(wait)); {
+			err := c.renew(c.ctx)
+			if err == nil {
 				break
+			}
+			if _, refused := errors.AsType[*Refused](err); refused || time.Since(lost) > longestTakeover {
+				wait *= 2
 			}
 		}
 	}
