@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"path/filepath"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -12,20 +11,11 @@ import (
 	"go.uber.org/zap"
 
 	"crosspatch/gateway/internal/cluster"
-	"crosspatch/gateway/internal/monitor"
 	"crosspatch/gateway/internal/store"
 )
 
-const (
-	// handOverWait stands in for hangUpWait, since the next gateway cannot start until this one has stopped.
-	handOverWait = 200 * time.Millisecond
-	// hungAfter is how long the core may leave a ping unanswered before its gateway gives up the lease.
-	hungAfter = 8 * time.Second
-
-	clusterDegraded monitor.AlarmKind = "cluster_degraded"
-	changesLost     monitor.AlarmKind = "cluster_changes_lost"
-	hookFailed      monitor.AlarmKind = "cluster_hook_failed"
-)
+// handOverWait stands in for hangUpWait, since the next gateway cannot start until this one has stopped.
+const handOverWait = 200 * time.Millisecond
 
 // Running is a gateway, or a member of a cluster that runs one while it is active.
 type Running interface {
@@ -171,9 +161,8 @@ func (m service) Start(fence *cluster.Fence) error {
 		m.standDown()
 		return errors.Join(hookErr, err)
 	}
-	if m.active.Store(g); hookErr != nil {
-		g.monitor.Raise("", hookFailed, "the cluster's hook failed, so the shared address may be elsewhere", zap.Error(hookErr))
-	}
+	m.active.Store(g)
+	g.reportHook(hookErr)
 	ctx, stop := context.WithCancel(context.Background())
 	var watching sync.WaitGroup
 	watching.Go(func() { m.watch(ctx, g) })
@@ -198,40 +187,5 @@ func (m service) SiteDigest() string { return m.site.Load().digest() }
 func (m *member) standDown() {
 	if err := errors.Join(m.runHook(cluster.Standby), m.openStandbyWeb()); err != nil {
 		m.Log.Error("standing down", zap.Error(err))
-	}
-}
-
-// watch keeps the cluster's alarm, and keeps a gateway whose core has hung from holding the lease.
-func (m *member) watch(ctx context.Context, g *Gateway) {
-	// Just after a takeover the others have yet to be heard from.
-	for wait := m.settings.Lease; ; wait = m.settings.Lease / 2 {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(wait):
-		}
-		status := m.status()
-		if status.Trouble != "" {
-			g.monitor.Raise("", clusterDegraded, "the cluster is degraded: "+status.Trouble)
-		} else {
-			g.monitor.Clear("", clusterDegraded)
-		}
-		if len(status.Lost) > 0 {
-			g.monitor.Raise("", changesLost, "changes or emergencies were lost: see cluster/lost-changes.txt on "+strings.Join(status.Lost, " and ")+", and then remove it")
-		} else {
-			g.monitor.Clear("", changesLost)
-		}
-		asking, stop := context.WithTimeout(ctx, hungAfter)
-		err := g.engine.Ping(asking)
-		if stop(); err != nil && ctx.Err() == nil {
-			m.Log.Error("the core does not answer, so this gateway gives up its lease")
-			m.node.Resign()
-			// Stop may hang as the core has, and the shared address must not stay here.
-			time.Sleep(m.settings.Lease / 5) // for the unkeys, which may leave from it
-			if err := m.runHook(cluster.Standby); err != nil {
-				m.Log.Error("standing down", zap.Error(err))
-			}
-			return
-		}
 	}
 }

@@ -14,6 +14,21 @@ import (
 	"crosspatch/hwtests/internal/rig"
 )
 
+// While it is paused its kernel answers for the shared address, and here the phones' machine believes it.
+func pauseAndWake(o *outage) {
+	o.survive(slowestTakeover, func(m *machine) { o.signal(m, syscall.SIGSTOP) }, func(m *machine) {
+		time.Sleep(2 * defaultLease)
+		hardware := strings.Fields(o.inside(m, "ip", "-brief", "link", "show", "site"))[2]
+		ip(o.t, "neighbour replace %s lladdr %s dev site%d nud reachable", o.SIP.Addr(), hardware, networksMade)
+		time.Sleep(defaultLease / 4)
+		woken := time.Now()
+		o.signal(m, syscall.SIGCONT)
+		if phone, _ := o.awaitSpeech(woken, nil); phone > 2*defaultLease {
+			o.t.Errorf("the phones found the active gateway again only after %v", phone)
+		}
+	})
+}
+
 // The alert reaches a gateway that can still answer it, but can no longer replicate it.
 func partitionAmongAlerts(o *outage) {
 	wantOneAtATime := o.watchWired()
@@ -159,7 +174,7 @@ func editOneSiteFile(o *outage) {
 func (o *outage) fillAndFree(m *machine) {
 	free := o.fillDisk(m)
 	o.shrugOff(func() { time.Sleep(anElection) })
-	o.awaitMetric(`alarm_active{alarm="cluster_degraded",link=""}`, 1)
+	o.awaitTrouble(o.active, "JetStream on "+m.name+" does not keep up")
 	o.shrugOff(func() {
 		m.stop(o.t)
 		free()

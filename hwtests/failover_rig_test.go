@@ -137,6 +137,11 @@ func (o *outage) kill(m *machine) { m.killNow(o.t) }
 func (o *outage) powerOff(m *machine) {
 	o.unplug(m, networkNames...)
 	o.kill(m)
+	o.inside(m, "ip", "address", "flush", "dev", "site", "to", o.SIP.Addr().String())
+}
+
+func (o *outage) inside(m *machine, line ...string) string {
+	return output(o.t, tool(o.t, m.enter[0], append(slices.Clone(m.enter[1:]), line...)...))
 }
 
 func (o *outage) powerOn(machines ...*machine) {

@@ -45,9 +45,7 @@ var failures = []struct {
 }{
 	{"killed", nil, func(o *outage) { o.survive(slowestTakeover, o.kill, func(m *machine) { o.boot(m) }) }},
 	{"power_cut", nil, func(o *outage) { o.survive(slowestTakeover, o.powerOff, nil) }},
-	{"paused", nil, func(o *outage) {
-		o.survive(slowestTakeover, func(m *machine) { o.signal(m, syscall.SIGSTOP) }, func(m *machine) { o.signal(m, syscall.SIGCONT) })
-	}},
+	{"paused", nil, pauseAndWake},
 	{"partitioned", nil, partitionAmongAlerts},
 	{"rolling_upgrade", nil, upgradeOneByOne},
 	{"three_gateways", []layout{threeGateways}, func(o *outage) {

@@ -14,6 +14,8 @@ import (
 
 // serve runs the gateway for a term. The store is up to date with the journal.
 func (n *Node) serve(ctx context.Context, t *term, journal reader) error {
+	n.serving.Store(true)
+	defer n.serving.Store(false)
 	err := n.openJournal(t, journal, !journal.applied)
 	if err == nil {
 		err = n.service.Start(t.fence)
@@ -79,7 +81,8 @@ func (n *Node) hold(ctx context.Context, t *term) (err error) {
 	}
 	flushing, stop := context.WithTimeout(t.ctx, n.settings.Lease)
 	defer stop()
-	if n.store.Sync(flushing) != nil && err == nil {
+	_ = n.store.Sync(flushing) // what a full disk refuses is shipped all the same
+	if t.shipper.Await(flushing) != nil && err == nil {
 		err = errors.New("its last writes did not reach the cluster")
 	}
 	t.end()
@@ -99,6 +102,8 @@ func (n *Node) hold(ctx context.Context, t *term) (err error) {
 func (n *Node) serveForced(ctx context.Context, o order, w watch) {
 	fence := newFence(n.now, n.settings.Lease, forever)
 	n.markAsForced()
+	n.serving.Store(true)
+	defer n.serving.Store(false)
 	n.forced.Store(true)
 	n.served = 0
 	n.ready.Store(0)
@@ -141,8 +146,9 @@ func (n *Node) serveForced(ctx context.Context, o order, w watch) {
 func (n *Node) announceForced(ctx context.Context, member string) {
 	for again := true; again; again = n.pause(ctx, n.settings.pace()/2) {
 		asking, stop := n.request(ctx)
-		_, _ = n.network.ask(asking, member, beat{From: n.settings.Member, Lease: n.settings.Lease, Forced: true}) // it is repeated
+		a, _ := n.network.ask(asking, member, beat{From: n.settings.Member, Lease: n.settings.Lease, Forced: true}) // it is repeated
 		stop()
+		n.noteStandby(member, a)
 	}
 }
 

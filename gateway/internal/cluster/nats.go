@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"strings"
 	"sync"
-	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
@@ -152,46 +151,6 @@ func (b *bus) ask(ctx context.Context, member string, asking beat) (a answer, er
 		err = json.Unmarshal(reply.Data, &a)
 	}
 	return a, err
-}
-
-// steer keeps an election out of a takeover. The witness is the best place, since a handover then moves nothing.
-// Reads need the leader of JetStream as a whole too, which only the system account may move.
-func (b *bus) steer(ctx context.Context) (leader string, placed bool) {
-	stream, err := b.js.Stream(ctx, b.streamName())
-	if err != nil {
-		return "", false
-	}
-	group := stream.CachedInfo().Cluster
-	if group == nil || b.server == nil {
-		return "", true
-	}
-	best := ""
-	for _, m := range b.settings.Members {
-		fit := m.Name == group.Leader
-		for _, replica := range group.Replicas {
-			fit = fit || (replica.Name == m.Name && replica.Current && !replica.Offline && replica.Active < 2*time.Second)
-		}
-		if fit && m.Name != b.settings.Member && (best == "" || m.Witness || (m.Name == group.Leader && !b.isWitness(best))) {
-			best = m.Name
-		}
-	}
-	move := encode(server.JSApiLeaderStepdownRequest{Placement: &server.Placement{Preferred: best}})
-	switch {
-	case best == "":
-	case group.Leader != best:
-		_, _ = b.conn.RequestWithContext(ctx, fmt.Sprintf(server.JSApiStreamLeaderStepDownT, b.streamName()), move) // the next look tells
-	case b.server.JetStreamIsLeader():
-		_, _ = b.system.RequestWithContext(ctx, server.JSApiLeaderStepDown, move)
-	default:
-		placed = true
-	}
-	return group.Leader, placed
-}
-
-func (b *bus) isWitness(name string) bool {
-	s := b.settings
-	s.Member = name
-	return s.IsWitness()
 }
 
 func (b *bus) close() {

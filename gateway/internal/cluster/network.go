@@ -30,7 +30,8 @@ type network interface {
 	dropParts(ctx context.Context, before uint64) error
 	// ask sends a beat straight to a member, which needs no leader.
 	ask(ctx context.Context, member string, b beat) (answer, error)
-	// steer moves JetStream's leaders off this member, and reports whether they already were where they belong.
-	steer(ctx context.Context) (leader string, placed bool)
+	// steer moves JetStream's leaders off this member. trouble is empty if they already were where they belong, and
+	// every server keeps up with the bucket.
+	steer(ctx context.Context) (leader, trouble string)
 	close()
 }

@@ -45,6 +45,11 @@ type Node struct {
 	ready, reached atomic.Int64
 	term           atomic.Pointer[term]
 	forced         atomic.Bool
+	// serving lasts until the service has stopped and its hook has run.
+	serving atomic.Bool
+	// standingBy is when each other gateway last said that it was.
+	standingBy sync.Map
+	returns    atomic.Int64
 	// lost is set while changes that the cluster lacks are listed here, or could not be.
 	lost, lostUnlisted atomic.Bool
 	trouble            atomic.Pointer[string]
@@ -100,7 +105,10 @@ func (n *Node) reply(b beat) answer {
 		_, alive := n.promiser.hears()
 		return answer{Hears: alive}
 	}
-	return answer{Promised: n.promiser.promise(b), Ready: n.recent(time.Duration(n.ready.Load())), Site: n.service.SiteDigest(), Lost: n.lost.Load()}
+	return answer{
+		Promised: n.promiser.promise(b), Ready: n.recent(time.Duration(n.ready.Load())), StandsBy: !n.serving.Load() && !n.settings.IsWitness(),
+		Site: n.service.SiteDigest(), Lost: n.lost.Load(),
+	}
 }
 
 func (n *Node) recent(at time.Duration) bool { return at != 0 && n.now()-at < n.settings.Lease/2 }

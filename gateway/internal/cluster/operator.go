@@ -88,10 +88,23 @@ func (t *term) status() Status {
 		s.Trouble = "no standby is up to date"
 	case len(unlike) > 0:
 		s.Trouble = fmt.Sprintf("the site file of %s differs from this gateway's", unlike[0])
-	case !t.placed:
-		s.Trouble = "JetStream's leader has yet to move"
+	default:
+		s.Trouble = t.trouble
 	}
 	return s
+}
+
+// Returns counts the times that another gateway has been found standing by, after a time when it was not. Until then it
+// may have answered for the shared address.
+func (n *Node) Returns() int64 { return n.returns.Load() }
+
+func (n *Node) noteStandby(member string, a answer) {
+	if !a.StandsBy {
+		return
+	}
+	if last, known := n.standingBy.Swap(member, n.now()); !known || !n.recent(last.(time.Duration)) {
+		n.returns.Add(1)
+	}
 }
 
 // order is a handover or, with force, an order to serve.

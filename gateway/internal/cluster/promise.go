@@ -23,6 +23,8 @@ type answer struct {
 	Promised bool `json:"promised,omitempty"`
 	// Ready is set by a standby that could take over.
 	Ready bool `json:"ready,omitempty"`
+	// StandsBy is set by a gateway that is not serving, nor stopping.
+	StandsBy bool `json:"stands_by,omitempty"`
 	// Hears answers a poll.
 	Hears bool `json:"hears,omitempty"`
 	// Site is its [Service.SiteDigest], and Lost is set while it lists changes that the cluster lacks.

@@ -208,7 +208,7 @@ func (w wire) prepare(ctx context.Context, _ bool) error {
 }
 func (w wire) close() {}
 
-func (w wire) steer(context.Context) (string, bool) { return "", true }
+func (w wire) steer(context.Context) (leader, trouble string) { return "", "" }
 
 func (w wire) get(ctx context.Context, key string) (found entry, err error) {
 	err = w.use(ctx, false, func() error {

@@ -62,14 +62,13 @@ type term struct {
 	promised, ready map[string]time.Duration
 	answers         map[string]answer
 	// refounding is set while the bucket lacks this term, and shipper is then asked to fill it again.
-	refounding bool
-	shipper    *shipper
-	leader     string
-	placed     bool
+	refounding      bool
+	shipper         *shipper
+	leader, trouble string
 }
 
 func newTerm(n *Node, l lease, fence *Fence) *term {
-	t := &term{node: n, fence: fence, lease: l, promised: map[string]time.Duration{}, ready: map[string]time.Duration{}, answers: map[string]answer{}}
+	t := &term{node: n, fence: fence, lease: l, trouble: leaderUnplaced, promised: map[string]time.Duration{}, ready: map[string]time.Duration{}, answers: map[string]answer{}}
 	t.ctx, t.stop = context.WithCancel(context.Background()) // a gateway that is stopping holds it until it has
 	return t
 }
@@ -188,6 +187,7 @@ func (t *term) beat(member string) {
 		if stop(); err != nil {
 			return
 		}
+		n.noteStandby(member, a)
 	} else if a = n.reply(b); n.promiser.overtaken(b.Term) {
 		t.fence.shut()
 	}
@@ -219,10 +219,10 @@ func (t *term) beat(member string) {
 func (t *term) steer() {
 	asking, stop := t.node.request(t.ctx)
 	defer stop()
-	leader, placed := t.node.network.steer(asking)
+	leader, trouble := t.node.network.steer(asking)
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.leader, t.placed = leader, placed
+	t.leader, t.trouble = leader, trouble
 }
 
 // end shuts the fence, and returns when the term's goroutines have ended.
