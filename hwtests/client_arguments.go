@@ -1,8 +1,9 @@
 package hwtests
 
 import (
-	"encoding/csv"
+	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -10,15 +11,23 @@ import (
 	"crosspatch/mcptt"
 )
 
-// splitWords keeps a word that is in double quotes whole.
-func splitWords(line string) ([]string, error) {
-	if line = strings.TrimSpace(line); line == "" {
-		return nil, nil
+var (
+	wordPattern   = regexp.MustCompile(`([^\s"]|"[^"]*")+`)
+	quotedPattern = regexp.MustCompile(`("[^"]*")+`)
+)
+
+// splitWords keeps what is in double quotes whole, as in alias="Main Street". Inside them, two stand for one.
+func splitWords(line string) (words []string, err error) {
+	if strings.Count(line, `"`)%2 != 0 {
+		return nil, errors.New("a double quote is not closed")
 	}
-	reader := csv.NewReader(strings.NewReader(line))
-	reader.Comma, reader.LazyQuotes = ' ', true
-	words, err := reader.Read()
-	return slices.DeleteFunc(words, func(word string) bool { return word == "" }), err
+	for _, typed := range wordPattern.FindAllString(line, -1) {
+		word := quotedPattern.ReplaceAllStringFunc(typed, func(quoted string) string { return strings.ReplaceAll(quoted[1:len(quoted)-1], `""`, `"`) })
+		if word != "" {
+			words = append(words, word)
+		}
+	}
+	return words, nil
 }
 
 func parseKeys(line string, known ...string) (map[string]string, error) {

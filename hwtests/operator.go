@@ -160,7 +160,11 @@ func speech(path, builtIn string) (rig.Clip, error) {
 }
 
 func parseStatus(text string) (uint16, error) {
-	status, err := strconv.ParseUint(text, 0, 16)
+	digits, base := text, 10 // a leading zero does not mean octal
+	if hex, marked := strings.CutPrefix(strings.ToLower(text), "0x"); marked {
+		digits, base = hex, 16
+	}
+	status, err := strconv.ParseUint(digits, base, 16)
 	if err != nil {
 		return 0, fmt.Errorf("%q is not a status; write it like 32770 or 0x8002", text)
 	}

@@ -11,6 +11,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"crosspatch/cmd/crosspatch/internal/admin"
+	"crosspatch/cmd/crosspatch/internal/cli"
 	"crosspatch/hwtests"
 )
 
@@ -54,7 +56,7 @@ func clientCommand() *cobra.Command {
 		Example: "  crosspatch client --user bob --password test --out heard\n" +
 			"  crosspatch client --user alice --password test --say hello.wav\n" +
 			"  crosspatch client --user alice --password test --do alert --do 'wait 5s' --do cancel-alert",
-		Args: arguments(0, 0),
+		Args: cli.Arguments(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			options.Password, options.Token = cmp.Or(options.Password, os.Getenv("CROSSPATCH_PASSWORD")), os.Getenv("CROSSPATCH_TOKEN")
 			if options.Start != "" && !cmd.Flags().Changed("api") {
@@ -68,7 +70,7 @@ func clientCommand() *cobra.Command {
 			}
 			options.Device = cmp.Or(options.Device, ownDevice(options.User))
 			options.Admin = func(ctx context.Context, args []string, out io.Writer) error {
-				return runAdmin(ctx, &admin{url: api, user: options.User, password: options.Password, authority: security.authority}, args, out)
+				return admin.Run(ctx, admin.Access{URL: api, User: options.User, Password: options.Password, Authority: security.authority}, args, out)
 			}
 			options.Session = session.session(cmd)
 			return hwtests.Client(cmd.Context(), options)

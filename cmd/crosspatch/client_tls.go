@@ -1,14 +1,12 @@
 package main
 
 import (
-	"crypto/tls"
 	"errors"
-	"fmt"
 
 	"github.com/spf13/cobra"
 
+	"crosspatch/cmd/crosspatch/internal/cli"
 	"crosspatch/hwtests"
-	"crosspatch/internal/authority"
 )
 
 // tlsFlags put the client on TLS and SRTP.
@@ -35,15 +33,6 @@ func (f *tlsFlags) apply(cmd *cobra.Command, options *hwtests.ClientOptions) (er
 		options.Server = "127.0.0.1:5061"
 	}
 	options.NoSRTP = f.noSRTP
-	options.TLS, err = trusting(f.authority)
+	options.TLS, err = cli.Trusting(f.authority)
 	return err
-}
-
-// trusting takes the system's authorities if no file is given.
-func trusting(file string) (*tls.Config, error) {
-	roots, err := authority.Roots(file)
-	if err != nil {
-		return nil, fmt.Errorf("--ca: %w", err)
-	}
-	return &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: roots}, nil
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"crosspatch/cmd/crosspatch/internal/cli"
 	"crosspatch/gateway"
 )
 
@@ -23,7 +24,7 @@ func clusterCommand() *cobra.Command {
 		{"force", "Make this gateway serve although the cluster has no quorum", "\nFIRST MAKE SURE THAT EVERY OTHER GATEWAY IS OFF, or two may key one radio. It ends when a quorum returns."},
 	} {
 		cmd.AddCommand(&cobra.Command{
-			Use: order.name, Short: order.short, Long: order.short + "." + order.more, Args: arguments(0, 0),
+			Use: order.name, Short: order.short, Long: order.short + "." + order.more, Args: cli.Arguments(0, 0),
 			RunE: func(cmd *cobra.Command, _ []string) error {
 				status, err := gateway.OrderMember(cmd.Context(), dataDir, order.name)
 				var text bytes.Buffer

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"crosspatch/cmd/crosspatch/internal/cli"
 	"crosspatch/transcode"
 )
 
@@ -18,7 +19,7 @@ func codecCommand() *cobra.Command {
 Frames have no error correction: IMBE is 11 bytes for 160 samples, and ACELP 18 bytes for 240.`,
 		Example: "  sox speech.wav -t s16 -r 8000 -c 1 - | crosspatch codec encode imbe > speech.imbe\n" +
 			"  crosspatch codec decode imbe < speech.imbe | sox -t s16 -r 8000 -c 1 - heard.wav",
-		Args: arguments(2, 2),
+		Args: cli.Arguments(2, 2),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			run := map[string]func(transcode.Codec, io.Writer, io.Reader) error{"encode": transcode.Codec.EncodeStream, "decode": transcode.Codec.DecodeStream}[args[0]]
 			if run == nil || !slices.Contains([]string{"imbe", "acelp"}, args[1]) {

@@ -18,8 +18,8 @@ import (
 
 	"github.com/spf13/cobra"
 	"golang.org/x/sys/unix"
-	"golang.org/x/term"
 
+	"crosspatch/cmd/crosspatch/internal/cli"
 	"crosspatch/cmd/crosspatch/internal/devices"
 	"crosspatch/hwtests"
 )
@@ -41,7 +41,7 @@ Speech comes back by one of three return paths:
 
 It asks before it keys a transmitter, and again before an emergency. Without a yes, those checks are skipped.`,
 		Example: "  crosspatch hwtest\n  crosspatch hwtest --config site.yaml tower --simulate\n  crosspatch hwtest --config site.yaml tower --return portable",
-		Args:    arguments(0, 1),
+		Args:    cli.Arguments(0, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if len(args) == 1 {
 				options.Link = args[0]
@@ -54,8 +54,8 @@ It asks before it keys a transmitter, and again before an emergency. Without a y
 	flags := cmd.Flags()
 	flags.StringVarP(&options.SitePath, "config", "c", defaultSite, "the site `FILE`")
 	flags.StringVar(&options.Return, "return", "", "the return `PATH`: plug, parrot or portable (default: ask)")
-	flags.Uint32Var(&options.Talkgroup, "talkgroup", 0, "the mapped talkgroup's `ID` to test on (default the link's first)")
-	flags.Uint32Var(&options.ExpectID, "expect-id", 0, "the unit `ID` that the portable or the parrot should show")
+	flags.Var((*cli.ID)(&options.Talkgroup), "talkgroup", "the mapped talkgroup's `ID` to test on (default the link's first)")
+	flags.Var((*cli.ID)(&options.ExpectID), "expect-id", "the unit `ID` that the portable or the parrot should show")
 	flags.DurationVar(&options.Listen, "meter", 0, "show the level meter for this `TIME` before the speech checks")
 	flags.BoolVar(&options.MayTransmit, "yes-transmit", false, "key the transmitter without asking")
 	flags.BoolVar(&options.MayRaiseEmergency, "yes-emergency", false, "send a test emergency without asking, if transmitting is allowed too")
@@ -77,10 +77,10 @@ func commission(cmd *cobra.Command, options hwtests.CommissionOptions, folder st
 	if asJSON {
 		screen.out = cmd.ErrOrStderr()
 	}
-	if options.Say = screen.say; isTerminal(screen.out) {
+	if options.Say = screen.say; cli.IsTerminal(screen.out) {
 		options.Meter = screen.meter
 	}
-	if isTerminal(cmd.InOrStdin()) {
+	if cli.IsTerminal(cmd.InOrStdin()) {
 		options.Ask = screen.asker(cmd.InOrStdin().(*os.File), cmd.ErrOrStderr())
 	}
 	report, err := hwtests.Commission(ctx, options)
@@ -101,11 +101,6 @@ func commission(cmd *cobra.Command, options hwtests.CommissionOptions, folder st
 		err = errors.Join(err, printJSON(cmd.OutOrStdout(), report))
 	}
 	return errors.Join(err, report.Err())
-}
-
-func isTerminal(stream any) bool {
-	file, ok := stream.(*os.File)
-	return ok && term.IsTerminal(int(file.Fd()))
 }
 
 // rackScreen keeps the level meter on the last line, clear of results and questions.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"crosspatch/cmd/crosspatch/internal/cli"
 	"crosspatch/hwtests"
 )
 
@@ -23,7 +24,7 @@ func loadCommand() *cobra.Command {
 		Long: "Start a gateway of its own on loopback, load it with real SIP, floor control and RTP, and report its delays and its cost.\n" +
 			"With no flags it runs the standard load, in about a minute. It fails if a request is refused or goes unanswered.",
 		Example: "  crosspatch load\n  crosspatch load --calls 1 --listeners 2000 --radios 0 --json",
-		Args:    arguments(0, 0),
+		Args:    cli.Arguments(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
 			if options.Program, err = os.Executable(); err != nil {
 				return err

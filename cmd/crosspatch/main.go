@@ -3,7 +3,6 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"os"
@@ -11,6 +10,8 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"crosspatch/cmd/crosspatch/internal/cli"
 )
 
 func main() {
@@ -23,21 +24,12 @@ func main() {
 	stop()
 	if err != nil {
 		fmt.Fprintln(os.Stderr, err)
-		if coded, found := errors.AsType[exitError](err); found {
-			os.Exit(coded.code)
-		}
-		os.Exit(1)
+		os.Exit(cli.ExitCode(err))
 	}
 }
 
 // exitBadSite is EX_CONFIG of sysexits.h. The service unit does not restart on it.
 const exitBadSite = 78
-
-// exitError ends the program with a code other than 1.
-type exitError struct {
-	error
-	code int
-}
 
 // actAsFilter lets signals end a command that holds nothing, and that may be waiting to read from a terminal.
 func actAsFilter() { signal.Reset(os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE) }
@@ -58,14 +50,4 @@ func rootCommand() *cobra.Command {
 	root.AddCommand(qualityCommand(), traceCommand(), unkeyCommand(), adminCommand(), clusterCommand())
 	root.AddCommand(hwtestCommand(), passwordCommand(), loadCommand(), versionCommand())
 	return root
-}
-
-// arguments checks how many a command was given, and says how it is used.
-func arguments(least, most int) cobra.PositionalArgs {
-	return func(cmd *cobra.Command, args []string) error {
-		if len(args) < least || len(args) > most {
-			return fmt.Errorf("usage: %s\nSee: %s --help", cmd.UseLine(), cmd.CommandPath())
-		}
-		return nil
-	}
 }

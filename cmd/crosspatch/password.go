@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
+	"crosspatch/cmd/crosspatch/internal/cli"
 	"crosspatch/mcptt/server"
 )
 
@@ -20,7 +21,7 @@ func passwordCommand() *cobra.Command {
 		Short:   "Hash a user's password for the site file",
 		Long:    "Read a password from standard input, and print what to write as that user's password in the site file.",
 		Example: "  crosspatch password alice@example.org",
-		Args:    arguments(1, 1),
+		Args:    cli.Arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			name, domain, _ := strings.Cut(args[0], "@")
 			if name == "" || domain == "" {

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
+	"crosspatch/cmd/crosspatch/internal/cli"
 	"crosspatch/hwtests"
 )
 
@@ -27,7 +28,7 @@ STOI and NSIM are open measures of intelligibility and similarity. To judge the 
 MCPTT and 2.7 across a radio, give --scorer a PESQ or POLQA program that you are licensed to run.`,
 		Example: "  crosspatch quality --speech clips\n  crosspatch quality --speech clips --from amr-wb --to dfsi --loss 3 --jitter 60ms --out pairs\n" +
 			"  crosspatch quality --speech clips --scorer 'pesq +8000 {ref} {deg}'",
-		Args: arguments(0, 0),
+		Args: cli.Arguments(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if options.Speech == "" {
 				return errors.New("give --speech a folder of WAV files")

@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"crosspatch/cmd/crosspatch/internal/cli"
 	"crosspatch/gateway"
 	"crosspatch/hwtests"
 )
@@ -21,7 +22,7 @@ commands from standard input. It prints the link that a site needs to face it; c
 With --config, KIND is the name of a link in that site, and the simulator is wired to suit it.
 `,
 		Example: "  crosspatch sim dfsi --out heard\n  crosspatch sim dfsi --talker 7654321 --emergency\n  crosspatch sim --config site.yaml tower --say hello.wav",
-		Args:    arguments(1, 1),
+		Args:    cli.Arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			if sitePath != "" {
 				if options.Site, err = gateway.LoadSite(sitePath); err != nil {
@@ -41,8 +42,8 @@ With --config, KIND is the name of a link in that site, and the simulator is wir
 	flags.StringVar(&options.Listen, "listen", "", "the simulator's own `ADDRESS`")
 	flags.StringVar(&options.Gateway, "gateway", "", "the `ADDRESS` that the gateway's link listens on")
 	flags.StringVar(&options.Device, "device", "", "the `PATH` at which a simulated serial port or CM108 appears")
-	flags.Uint32Var(&options.Talk.Talker, "talker", 0, "the radio's unit `ID` (default 1234567 on a digital link, else none)")
-	flags.Uint32Var(&options.Talk.Talkgroup, "talkgroup", 0, "the talkgroup's `ID` (default 4321, or the link's first)")
+	flags.Var((*cli.ID)(&options.Talk.Talker), "talker", "the radio's unit `ID` (default 1234567 on a digital link, else none)")
+	flags.Var((*cli.ID)(&options.Talk.Talkgroup), "talkgroup", "the talkgroup's `ID` (default 4321, or the link's first)")
 	flags.IntVar(&options.Talk.Priority, "priority", 0, "the priority, on the radio system's own scale (default ordinary)")
 	for _, flag := range []string{"listen", "gateway", "device"} {
 		cmd.MarkFlagsMutuallyExclusive("config", flag)

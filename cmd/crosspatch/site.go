@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 	"go.uber.org/zap"
 
+	"crosspatch/cmd/crosspatch/internal/cli"
 	"crosspatch/gateway"
 )
 
@@ -24,7 +25,7 @@ func runCommand() *cobra.Command {
 		Use:   "run",
 		Short: "Run the gateway",
 		Long:  "Run the gateway until it is interrupted. It then unkeys every link and ends every call.\nSIGHUP reloads the site file.",
-		Args:  arguments(0, 0),
+		Args:  cli.Arguments(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			// SIGHUP ends the other commands, through their context.
 			ctx, stop := signal.NotifyContext(context.WithoutCancel(cmd.Context()), os.Interrupt, syscall.SIGTERM)
@@ -46,7 +47,7 @@ func runCommand() *cobra.Command {
 			}
 			site, err := gateway.LoadSite(path)
 			if err != nil {
-				return exitError{err, exitBadSite}
+				return cli.Exit(err, exitBadSite)
 			}
 			logger.Info("starting", zap.String("version", version()))
 			running, err := gateway.Run(site, gateway.Options{Log: logger, DataDir: dataDir})
@@ -75,7 +76,7 @@ func initCommand() *cobra.Command {
 		Use:   "init [FILE]",
 		Short: "Write a starter site file with fresh passwords",
 		Long:  "Write a starter site file with fresh passwords, to " + defaultSite + " unless FILE is given. With -, print it.",
-		Args:  arguments(0, 1),
+		Args:  cli.Arguments(0, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			path := append(args, defaultSite)[0]
 			if path == "-" {
@@ -105,7 +106,7 @@ func checkCommand() *cobra.Command {
 		Use:   "check [FILE]",
 		Short: "Check a site file",
 		Long:  "Check a site file, and list every mistake with its line and its cure. It opens no port, so it can run beside the gateway.",
-		Args:  arguments(0, 1),
+		Args:  cli.Arguments(0, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			path := append(args, defaultSite)[0]
 			site, err := gateway.LoadSite(path)

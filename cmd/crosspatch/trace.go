@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"crosspatch/cmd/crosspatch/internal/cli"
 	"crosspatch/hwtests"
 )
 
@@ -22,7 +23,7 @@ func traceCommand() *cobra.Command {
   brew         lines of hex; one for each message
   mdc          a WAV file; one for each MDC-1200 burst`,
 		Example: "  crosspatch trace dfsi station.pcap",
-		Args:    arguments(1, 2),
+		Args:    cli.Arguments(1, 2),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			actAsFilter()
 			if len(args) == 1 || args[1] == "-" {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"crosspatch/cmd/crosspatch/internal/cli"
 	"crosspatch/gateway"
 	"crosspatch/lmr"
 )
@@ -18,7 +19,7 @@ func unkeyCommand() *cobra.Command {
 		Short: "Release every wired transmitter after the gateway has been killed",
 		Long: "Release every wired transmitter of a site. Some hardware stays keyed when its program is killed, so have the\n" +
 			"service manager run this after every stop. The gateway must not be running.",
-		Args: arguments(0, 0),
+		Args: cli.Arguments(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			site, err := gateway.LoadSite(path)
 			if err == nil && dataDir != "" {

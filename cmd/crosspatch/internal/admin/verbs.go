@@ -1,4 +1,4 @@
-package main
+package admin
 
 import (
 	"fmt"
@@ -6,6 +6,8 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+
+	"crosspatch/cmd/crosspatch/internal/cli"
 )
 
 // verb is a command that makes one request. Its arguments in capitals fill the route's path, in order, and those that
@@ -115,7 +117,7 @@ func (a *admin) verbCommand(v verb) *cobra.Command {
 		most = 1000
 	}
 	cmd := &cobra.Command{
-		Use: v.use, Short: v.short, Args: arguments(least, most),
+		Use: v.use, Short: v.short, Args: cli.Arguments(least, most),
 		RunE: func(cmd *cobra.Command, args []string) error { return a.run(cmd, v, args, file) },
 	}
 	if most > least && v.route[0] == 'P' {

@@ -1,4 +1,4 @@
-package main
+package admin
 
 import (
 	"bytes"
@@ -8,9 +8,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"os"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/goccy/go-yaml"
 	"github.com/spf13/cobra"
@@ -23,7 +25,7 @@ import (
 func (a *admin) body(cmd *cobra.Command, method, pattern string, pairs [][2]string, file string) (map[string]any, error) {
 	body := map[string]any{}
 	if file != "" {
-		if err := readKeys(cmd.InOrStdin(), file, &body); err != nil {
+		if err := readKeys(cmd.InOrStdin(), file, body); err != nil {
 			return nil, fmt.Errorf("%s: %w", file, err)
 		}
 	}
@@ -34,27 +36,28 @@ func (a *admin) body(cmd *cobra.Command, method, pattern string, pairs [][2]stri
 	if err != nil {
 		return nil, err
 	}
-	top := document.Paths[pattern][strings.ToLower(method)].RequestBody.Content["application/json"].Schema
-	for _, pair := range pairs {
-		into, s, keys := body, document.resolve(top), strings.Split(pair[0], ".")
-		for i, key := range keys {
-			if s = document.child(s, key); i == len(keys)-1 {
-				into[key], err = s.value(pair[1])
-			} else {
-				if _, isObject := into[key].(map[string]any); !isObject {
-					into[key] = map[string]any{}
-				}
-				into = into[key].(map[string]any)
-			}
-		}
-		if err != nil {
-			return nil, fmt.Errorf("%s: %w", pair[0], err)
-		}
-	}
-	return body, nil
+	return body, document.set(body, document.Paths[pattern][strings.ToLower(method)].RequestBody.Content["application/json"].Schema, pairs)
 }
 
-func readKeys(stdin io.Reader, file string, into *map[string]any) (err error) {
+// set gives each value the type that its key has in a request's schema.
+func (d apiDocument) set(body map[string]any, top apiSchema, pairs [][2]string) (err error) {
+	for _, pair := range pairs {
+		into, s, keys := body, d.resolve(top), strings.Split(pair[0], ".")
+		for _, key := range keys[:len(keys)-1] {
+			if _, isObject := into[key].(map[string]any); !isObject {
+				into[key] = map[string]any{}
+			}
+			into, s = into[key].(map[string]any), d.child(s, key)
+		}
+		last := keys[len(keys)-1]
+		if into[last], err = d.child(s, last).value(pair[1]); err != nil {
+			return fmt.Errorf("%s: %w", pair[0], err)
+		}
+	}
+	return nil
+}
+
+func readKeys(stdin io.Reader, file string, into map[string]any) (err error) {
 	var data []byte
 	if file == "-" {
 		data, err = io.ReadAll(stdin)
@@ -64,16 +67,39 @@ func readKeys(stdin io.Reader, file string, into *map[string]any) (err error) {
 	if err == nil {
 		data, _, err = transform.Bytes(unicode.BOMOverride(encoding.Nop.NewDecoder()), data)
 	}
-	if err == nil && !json.Valid(data) {
-		data, err = yaml.YAMLToJSON(data)
+	var value any
+	if err == nil {
+		value, err = decodeText(data)
 	}
 	if err != nil {
 		return err
 	}
-	if decodeJSON(bytes.NewReader(data), into) != nil || *into == nil {
+	keys, isObject := value.(map[string]any)
+	if !isObject {
 		return errors.New("it must hold keys and their values")
 	}
+	maps.Copy(into, keys)
 	return nil
+}
+
+// errNotUTF8 refuses what JSON would silently change, such as a password in another code page.
+var errNotUTF8 = errors.New("the text is not UTF-8")
+
+// decodeText reads JSON or YAML. The converter writes what JSON cannot hold, such as .nan, without complaint.
+func decodeText(data []byte) (value any, err error) {
+	if !utf8.Valid(data) {
+		return nil, errNotUTF8
+	}
+	if !json.Valid(data) {
+		if data, err = yaml.YAMLToJSON(data); err != nil {
+			return nil, err
+		}
+	}
+	if !json.Valid(data) {
+		return nil, errors.New("it holds a control character, or a number that is not finite")
+	}
+	err = decodeJSON(bytes.NewReader(data), &value)
+	return value, err
 }
 
 func decodeJSON(from io.Reader, into any) error {
@@ -133,9 +159,10 @@ func (s apiSchema) value(text string) (value any, err error) {
 	switch {
 	case text == "":
 		return nil, nil
+	case !utf8.ValidString(text):
+		return nil, errNotUTF8
 	case (kind == "array" || kind == "object") && strings.ContainsAny(text[:1], "[{"):
-		data, err := yaml.YAMLToJSON([]byte(text))
-		return json.RawMessage(data), err
+		return decodeText([]byte(text))
 	case kind == "array":
 		return strings.Split(strings.ReplaceAll(text, ", ", ","), ","), nil
 	case kind == "boolean":

@@ -1,4 +1,4 @@
-package main
+package admin
 
 import (
 	"bufio"
@@ -15,6 +15,8 @@ import (
 
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
+
+	"crosspatch/cmd/crosspatch/internal/cli"
 )
 
 // This file has the commands that send or fetch a file.
@@ -49,7 +51,7 @@ func (a *admin) importCommand() *cobra.Command {
 	var yes, preview bool
 	options := map[string]*string{}
 	cmd := &cobra.Command{
-		Use: "import FILE", Short: "Import radios and talkgroups from CSV or XLSX: a preview, then all or nothing", Args: arguments(1, 1),
+		Use: "import FILE", Short: "Import radios and talkgroups from CSV or XLSX: a preview, then all or nothing", Args: cli.Arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			data, err := os.ReadFile(args[0])
 			if err != nil {
@@ -97,12 +99,12 @@ func (a *admin) sendFleet(cmd *cobra.Command, data []byte, query url.Values) (im
 	}
 	defer func() { _ = response.Body.Close() }()
 	bar := progressbar.NewOptions(-1, progressbar.OptionSetWriter(cmd.ErrOrStderr()), progressbar.OptionShowCount(),
-		progressbar.OptionClearOnFinish(), progressbar.OptionSetVisibility(isTerminal(cmd.ErrOrStderr())))
+		progressbar.OptionClearOnFinish(), progressbar.OptionSetVisibility(cli.IsTerminal(cmd.ErrOrStderr())))
 	defer func() { _ = bar.Finish() }() // it only draws
 	for lines := json.NewDecoder(response.Body); ; {
 		var line importLine
 		if err := lines.Decode(&line.raw); err != nil {
-			return line, exitError{fmt.Errorf("the answer broke off, so the import may or may not have been made; preview it again: %w", err), exitNoService}
+			return line, cli.Exit(fmt.Errorf("the answer broke off, so the import may or may not have been made; preview it again: %w", err), exitNoService)
 		}
 		if err := json.Unmarshal(line.raw, &line); err != nil || line.Stage == "" {
 			return line, err
@@ -136,9 +138,9 @@ func (a *admin) printImport(out io.Writer, result importLine, withChanges bool) 
 	}
 	switch {
 	case result.Status >= http.StatusInternalServerError:
-		return exitError{errors.New(result.Detail), exitNoService}
+		return cli.Exit(errors.New(result.Detail), exitNoService)
 	case result.Status != http.StatusOK:
-		return exitError{errors.New(printable(result.Detail)), exitRefused}
+		return cli.Exit(errors.New(printable(result.Detail)), exitRefused)
 	case !a.json:
 		fmt.Fprintln(out, result.Detail)
 	}
@@ -148,7 +150,7 @@ func (a *admin) printImport(out io.Writer, result importLine, withChanges bool) 
 func (a *admin) exportCommand() *cobra.Command {
 	var talkgroups bool
 	cmd := &cobra.Command{
-		Use: "export FILE", Short: "Export radios and talkgroups to an .xlsx file, or one of the two to a .csv file", Args: arguments(1, 1),
+		Use: "export FILE", Short: "Export radios and talkgroups to an .xlsx file, or one of the two to a .csv file", Args: cli.Arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			file := map[string]string{".xlsx": "fleet.xlsx", ".csv": "radios.csv"}[strings.ToLower(filepath.Ext(args[0]))]
 			if file == "" {
@@ -166,7 +168,7 @@ func (a *admin) exportCommand() *cobra.Command {
 
 func (a *admin) saveRecordingCommand() *cobra.Command {
 	return &cobra.Command{
-		Use: "save ID FILE", Short: "Save one as a .wav file, or as a .zip file with its description, frames and hashes", Args: arguments(2, 2),
+		Use: "save ID FILE", Short: "Save one as a .wav file, or as a .zip file with its description, frames and hashes", Args: cli.Arguments(2, 2),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			form := map[string]string{".wav": "audio", ".zip": "export"}[strings.ToLower(filepath.Ext(args[1]))]
 			if form == "" {
