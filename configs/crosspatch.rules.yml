@@ -45,6 +45,12 @@ groups:
         expr: crosspatch_alarm_active{alarm="site_conflict"} == 1
         labels: {severity: warning}
         annotations: {summary: "The site file and live edits disagree. The log lists where."}
+      - alert: CrosspatchAlarm
+        # All that have no rule above: an overload, the cluster, the certificate and the issuer.
+        expr: crosspatch_alarm_active{alarm!~"link_down|stuck_carrier|receive_muted|transmit_muted|store_unwritable|not_recording|site_conflict"} == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "The gateway reports {{ $labels.alarm }}. See: crosspatch admin alarms"}
       - alert: CrosspatchEmergencyStanding
         expr: crosspatch_emergency_active == 1 or crosspatch_alerts_active > 0
         for: 30m

@@ -1,4 +1,4 @@
-# A gateway on two analog channels: a plain RTP adapter and an AllStar node. Every key is in docs/link-rtp-usrp.md.
+# A gateway on two analog channels: a plain RTP adapter and an AllStar node. Every key is in docs/link-roip.md.
 # The passwords work on this machine only. For a real site, start from: crosspatch init
 
 domain: example.org
