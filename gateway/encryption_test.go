@@ -21,9 +21,8 @@ import (
 	"crosspatch/mcptt"
 )
 
-// secure restarts the county with SIP over TLS, and a certificate for ptt.example and those addresses. Its web server
-// stays plain, behind its proxy.
-func (r *running) secure(addresses ...net.IP) {
+// certify writes pair.pem beside the site file, for ptt.example and those addresses.
+func (r *running) certify(addresses ...net.IP) {
 	public, private, err := ed25519.GenerateKey(nil)
 	check(r.t, err)
 	template := &x509.Certificate{DNSNames: []string{"ptt.example"}, IPAddresses: addresses, NotAfter: time.Now().AddDate(1, 0, 0)}
@@ -33,6 +32,11 @@ func (r *running) secure(addresses ...net.IP) {
 	check(r.t, err)
 	both := append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})...)
 	check(r.t, os.WriteFile(filepath.Join(filepath.Dir(r.file), "pair.pem"), both, 0o600))
+}
+
+// secure restarts the county with SIP over TLS. Its web server stays plain, behind its proxy.
+func (r *running) secure(addresses ...net.IP) {
+	r.certify(addresses...)
 	r.editFile(`"127.0.0.1:0"}`+"\nhttp: {", `"127.0.0.1:0", tls: {listen: "127.0.0.1:0"}}
 tls: {certificate: pair.pem, key: pair.pem}
 http: {tls: false, url: "https://ptt.example", `)
