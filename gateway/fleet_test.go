@@ -26,6 +26,8 @@ func TestFleetIsPreviewedThenImportedWhole(t *testing.T) {
 	r.restart()
 	r.want(200, "chief", "GET /radios/p25-1234567", "", `"alias":"Engine 5"`, `"groups":["fire1","fire2"]`, `"agency":"Fire"`)
 	r.want(200, "chief", "GET /radios", "", "Café", "3000-3099")
+	r.want(200, "chief", importRoute, "System,RID,Alias\np25,77,\"Tanker\r\nNorth\t2\"\n")
+	r.want(200, "chief", "GET /radios/p25-77", "", `"alias":"Tanker North 2"`)
 	r.want(200, "chief", importRoute, "System,RID,Alias\np25,1234567,\n", "alias: Engine 5 is cleared", `"changed":1`)
 	r.want(200, "chief", "GET /radios/p25-1234567", "", "!alias", `"groups":["fire1","fire2"]`)
 }

@@ -75,6 +75,8 @@ func TestMistakesAreRefusedWithLineAndCure(t *testing.T) {
 		{"    remote: 127.0.0.1:50006\n", "", 15, "remote", ":50006"},
 		{"    group: fire1", "    talkgroups: {1: fire1}", 24, "no talkgroups", "group: fire1"},
 		{"  - name: ems", "\t- name: ems", 6, "not valid YAML", "spaces"},
+		{"domain: example.org", "domain:\u00a0example.org", 1, "no-break space", "spaces again"},
+		{"domain: example.org", "```yaml\ndomain: example.org", 1, "Markdown fence", "remove"},
 		{"name: ems", "name: \x00ms", 1, "not text", "save"},
 		{"links:", "priorities: {p25: {5: 90}}\nlinks:", 14, "not above", "higher"},
 		{"domain: example.org\n", "", 1, "domain is missing", "example.org"},

@@ -9,6 +9,7 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+	"unicode"
 
 	"crosspatch/gateway/internal/sheet"
 	"crosspatch/gateway/internal/site"
@@ -194,8 +195,14 @@ func (p *planner) set(c *Change, field string, from Cell, value any, same bool) 
 // setText sets a field from its column, if the table has one.
 func (p *planner) setText(c *Change, field string, from Cell) {
 	if from.Column != "" {
-		p.set(c, field, from, orNil(from.Value), strings.TrimSpace(site.Text(c.Old, field)) == from.Value)
+		text := oneLine(from.Value)
+		p.set(c, field, from, orNil(text), oneLine(site.Text(c.Old, field)) == text)
 	}
+}
+
+// oneLine undoes the line breaks and tabs that lay a cell out, which no radio's display can show.
+func oneLine(text string) string {
+	return strings.TrimSpace(strings.Join(strings.FieldsFunc(text, unicode.IsControl), " "))
 }
 
 func orNil(text string) any {

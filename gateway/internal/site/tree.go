@@ -51,7 +51,9 @@ func parseTree(data []byte, r *report) *node {
 		if located, ok := errors.AsType[yaml.Error](err); ok && located.GetToken() != nil {
 			line, what = located.GetToken().Position.Line, located.GetMessage()
 		}
-		r.at(line, "not valid YAML: "+what, "indent with spaces, not tabs, and put quotes round text that holds : # [ or {")
+		if !reportPasted(string(text), r) {
+			r.at(line, "not valid YAML: "+what, "indent with spaces, not tabs, and put quotes round text that holds : # [ or {")
+		}
 		return nil
 	}
 	root := &node{line: 1, shape: shapeEmpty}
@@ -67,6 +69,25 @@ func parseTree(data []byte, r *report) *node {
 		}
 	}
 	return root
+}
+
+// pastedSpace is a space of another kind where YAML needs a plain one: in the indent, or after a dash or a key.
+var pastedSpace = regexp.MustCompile(`^[ -]*([\w-]+:)?[\x{A0}\x{2000}-\x{200B}\x{202F}\x{3000}]`)
+
+// reportPasted looks for what copying from a web page leaves, of which the parser's own message says nothing.
+func reportPasted(text string, r *report) bool {
+	for i, line := range strings.Split(text, "\n") {
+		switch {
+		case pastedSpace.MatchString(line):
+			r.at(i+1, "not valid YAML: a no-break space, or another that is not a plain one", "type this line's spaces again")
+		case strings.HasPrefix(line, "```"):
+			r.at(i+1, "not valid YAML: a Markdown fence", "remove the lines that begin with ```")
+		default:
+			continue
+		}
+		return true
+	}
+	return false
 }
 
 // decodeText takes the file as editors save it. One in a Windows code page is read as the western one, with a warning.
