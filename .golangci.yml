@@ -50,6 +50,11 @@ linters:
           files: ["${base-path}/mapping/**"]
           allow: [crosspatch/mapping, crosspatch/mcptt, crosspatch/lmr]
           deny: [{ pkg: crosspatch/, desc: mapping imports only mcptt and lmr }]
+        shared:
+          list-mode: lax
+          files: ["${base-path}/internal/**"]
+          allow: [crosspatch/internal]
+          deny: [{ pkg: crosspatch/, desc: what all share imports none of them }]
         product:
           list-mode: lax
           files: ["!$test"]
