@@ -14,8 +14,8 @@ import (
 const (
 	// entriesInCopy is how much of the audit log a whole copy carries.
 	entriesInCopy = 10_000
-	// replicaWait is how long a change waits for the cluster before it is refused.
-	replicaWait = 3 * time.Second
+	// replicaWait is how long a change waits for the cluster before it is refused. A large import has more for each record.
+	replicaWait, recordWait = 3 * time.Second, 300 * time.Microsecond
 )
 
 // Replica is where the store's writes must also be before they count.
@@ -67,10 +67,13 @@ func (s *Store) Commit(records []Record, entries []Entry) error {
 	if replica == nil || len(records) == 0 {
 		return s.commit(records, entries)
 	}
-	ctx, stop := context.WithTimeout(context.Background(), replicaWait)
-	defer stop()
+	await := func(limit time.Duration) error {
+		ctx, stop := context.WithTimeout(context.Background(), limit)
+		defer stop()
+		return replica.Await(ctx)
+	}
 	// While the cluster is known to be away, nothing is written that would have to be taken back.
-	if err := replica.Await(ctx); err != nil {
+	if err := await(replicaWait); err != nil {
 		return fmt.Errorf("%w: %w", ErrUnwritable, err)
 	}
 	before, err := s.present(records)
@@ -80,7 +83,7 @@ func (s *Store) Commit(records []Record, entries []Entry) error {
 	if err != nil {
 		return err
 	}
-	if err := replica.Await(ctx); err != nil {
+	if err := await(replicaWait + time.Duration(len(records))*recordWait); err != nil {
 		for _, r := range before {
 			s.Keep(r)
 		}
