@@ -149,7 +149,7 @@ func start(s *Site, options Options, tenure *tenure) (*Gateway, error) {
 func (g *Gateway) openStore(file *site.File, dataDir string) (err error) {
 	if g.tenure != nil {
 		g.store = g.tenure.store
-		g.directory, err = directory.Open(file, g.store, changer{g})
+		g.directory, err = g.tenure.warm.Open(file, g.store, changer{g})
 		return err
 	}
 	if g.unlock, err = lockDataDir(dataDir); err != nil {

@@ -11,6 +11,7 @@ import (
 	"go.uber.org/zap"
 
 	"crosspatch/gateway/internal/cluster"
+	"crosspatch/gateway/internal/directory"
 	"crosspatch/gateway/internal/store"
 )
 
@@ -46,6 +47,7 @@ type member struct {
 	settings cluster.Settings
 	site     atomic.Pointer[Site]
 	store    *store.Store
+	warm     directory.Warm
 	// joined is closed once node is set.
 	node    *cluster.Node
 	joined  chan struct{}
@@ -90,7 +92,7 @@ func join(s *Site, options Options) (_ Running, err error) {
 		return nil, err
 	}
 	close(m.joined)
-	m.undo = append(m.undo, m.node.Close)
+	m.undo = append(m.undo, m.node.Close, inBackground(m.keepWarm))
 	closeControl, err := m.listenForOrders()
 	if err != nil {
 		return nil, err
@@ -163,13 +165,7 @@ func (m service) Start(fence *cluster.Fence) error {
 	}
 	m.active.Store(g)
 	g.reportHook(hookErr)
-	ctx, stop := context.WithCancel(context.Background())
-	var watching sync.WaitGroup
-	watching.Go(func() { m.watch(ctx, g) })
-	m.stopWatching = func() {
-		stop()
-		watching.Wait()
-	}
+	m.stopWatching = inBackground(func(ctx context.Context) { m.watch(ctx, g) })
 	return nil
 }
 

@@ -3,6 +3,7 @@ package gateway
 import (
 	"context"
 	"strings"
+	"sync"
 	"time"
 
 	"go.uber.org/zap"
@@ -11,7 +12,7 @@ import (
 	"crosspatch/gateway/internal/monitor"
 )
 
-// This file is what the active member of a cluster keeps an eye on.
+// This file is what a member of a cluster keeps an eye on.
 
 const (
 	// hungAfter is how long the core may leave a ping unanswered before its gateway gives up the lease.
@@ -21,6 +22,31 @@ const (
 	changesLost     monitor.AlarmKind = "cluster_changes_lost"
 	hookFailed      monitor.AlarmKind = "cluster_hook_failed"
 )
+
+// inBackground returns the function that ends the task.
+func inBackground(task func(context.Context)) func() {
+	ctx, stop := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	running.Go(func() { task(ctx) })
+	return func() {
+		stop()
+		running.Wait()
+	}
+}
+
+// keepWarm has the directory ready for a takeover, and keeps a standby that could not open it from passing for ready.
+func (m *member) keepWarm(ctx context.Context) {
+	for !m.settings.IsWitness() {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(m.settings.Lease / 4):
+		}
+		if m.node.StandsBy() {
+			m.node.SetUnfit(m.warm.Refresh(m.site.Load().file, m.store))
+		}
+	}
+}
 
 func (m *member) watch(ctx context.Context, g *Gateway) {
 	returns := int64(-1) // so the first announcement of the address, which may be lost, is repeated

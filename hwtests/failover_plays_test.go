@@ -159,16 +159,23 @@ func replaceData(o *outage) {
 
 func editOneSiteFile(o *outage) {
 	reload := func(m *machine) {
-		text := strings.Replace(string(must(os.ReadFile(m.file))(o.t)), "\nusers:\n", "\nusers:\n  - {name: frank, password: "+o.Password+"}\n", 1)
+		text := strings.Replace(string(must(os.ReadFile(m.file))(o.t)), "\ngroups:\n", "\ngroups:\n  - {name: late}\n", 1)
 		check(o.t, os.WriteFile(m.file, []byte(text), 0o600))
 		o.signal(m, syscall.SIGHUP)
 	}
 	reload(o.active)
 	o.awaitTrouble(o.active, "the site file of south differs")
+	// The standby could not open a directory whose live edits need what its file lacks.
+	o.administer("users add gina password=x groups=late")
+	o.awaitTrouble(o.standby(), "the site file does not fit")
+	o.awaitTrouble(o.active, "no standby")
+	if printed, err := o.order(o.active, "handover"); err == nil {
+		o.t.Fatalf("it handed over to a gateway that could not start: %s", printed)
+	}
 	reload(o.standby())
 	o.awaitWhole()
 	o.survive(slowestHandover, o.handOver, nil)
-	wantText(o.t, o.administer("users"), "frank")
+	wantText(o.t, o.administer("users"), "gina")
 }
 
 func (o *outage) fillAndFree(m *machine) {
@@ -213,11 +220,13 @@ func thousandsOfUsers(o *outage) {
 		}
 		o.AddUser(fmt.Sprint("user", i), fmt.Sprintf("groups: [team%d]", i/25))
 	}
+	o.populate = o.signInAndImport
 }
 
-// failLargeSite imports more than NATS takes in one message.
-func failLargeSite(o *outage) {
+// signInAndImport makes a change that is larger than NATS takes in one message.
+func (o *outage) signInAndImport() {
 	t := o.t
+	o.ctx = limited(t)
 	for i := range largeSignedIn {
 		o.handset(o.Account(fmt.Sprint("user", i)))
 	}
@@ -228,15 +237,16 @@ func failLargeSite(o *outage) {
 	path := filepath.Join(t.TempDir(), "radios.csv")
 	check(t, os.WriteFile(path, sheet, 0o600))
 	o.administer("import " + path + " --system p25 --yes")
-	o.awaitWhole()
-	for _, step := range []struct {
-		limit      time.Duration
-		fail, mend func(*machine)
-	}{{slowestTakeover, o.powerOff, func(m *machine) { o.powerOn(m) }}, {slowestHandover, o.handOver, nil}} {
-		o.survive(step.limit, step.fail, step.mend)
-		wantText(t, o.administer("radios"), fmt.Sprint(100_000+largeRadios-1))
-		if devices := o.metric("devices"); devices < largeSignedIn {
-			t.Errorf("%v devices are signed in", devices)
-		}
+}
+
+// The power fails among changes, which the standby has yet to read into its directory. The handover follows a lull.
+func failLargeSite(o *outage) {
+	o.survive(slowestTakeover, o.powerOff, func(m *machine) { o.powerOn(m) })
+	time.Sleep(3 * defaultLease)
+	o.awaitTakeover(slowestHandover, o.handOver, nil)
+	o.wantNothingLost()
+	wantText(o.t, o.administer("radios"), fmt.Sprint(100_000+largeRadios-1))
+	if devices := o.metric("devices"); devices < largeSignedIn {
+		o.t.Errorf("%v devices are signed in", devices)
 	}
 }

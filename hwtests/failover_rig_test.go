@@ -30,6 +30,8 @@ type outage struct {
 	wired map[*machine]*sim.Analog
 	// servers are those of an existing NATS cluster, if one is used.
 	servers []*machine
+	// populate, if it is set, comes before the incident.
+	populate func()
 }
 
 // layout changes an outage before its members boot.
@@ -110,6 +112,9 @@ func newOutage(t *testing.T, layouts ...layout) *outage {
 	}
 	f.boot(f.machines...)
 	o.active = f.awaitWhole()
+	if o.populate != nil {
+		o.populate()
+	}
 	f.ctx = limited(t)
 	overTCP, overTLS := f.Account("dave"), f.Account("erin")
 	overTCP.TCP, overTLS.Server, overTLS.TLS = true, secure, &tls.Config{RootCAs: o.authority.pool, ServerName: "gateway"}

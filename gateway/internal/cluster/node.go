@@ -50,6 +50,7 @@ type Node struct {
 	// standingBy is when each other gateway last said that it was.
 	standingBy sync.Map
 	returns    atomic.Int64
+	unfit      atomic.Pointer[error]
 	// lost is set while changes that the cluster lacks are listed here, or could not be.
 	lost, lostUnlisted atomic.Bool
 	trouble            atomic.Pointer[string]
@@ -106,7 +107,7 @@ func (n *Node) reply(b beat) answer {
 		return answer{Hears: alive}
 	}
 	return answer{
-		Promised: n.promiser.promise(b), Ready: n.recent(time.Duration(n.ready.Load())), StandsBy: !n.serving.Load() && !n.settings.IsWitness(),
+		Promised: n.promiser.promise(b), Ready: n.recent(time.Duration(n.ready.Load())) && n.unfitness() == nil, StandsBy: n.StandsBy(),
 		Site: n.service.SiteDigest(), Lost: n.lost.Load(),
 	}
 }

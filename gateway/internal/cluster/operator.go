@@ -94,6 +94,19 @@ func (t *term) status() Status {
 	return s
 }
 
+// StandsBy is whether this is a gateway that is neither starting, serving nor stopping.
+func (n *Node) StandsBy() bool { return !n.serving.Load() && !n.settings.IsWitness() }
+
+// SetUnfit says why this standby's service would not start or, with nil, that it would. It still tries if it has to.
+func (n *Node) SetUnfit(why error) { n.unfit.Store(&why) }
+
+func (n *Node) unfitness() error {
+	if why := n.unfit.Load(); why != nil {
+		return *why
+	}
+	return nil
+}
+
 // Returns counts the times that another gateway has been found standing by, after a time when it was not. Until then it
 // may have answered for the shared address.
 func (n *Node) Returns() int64 { return n.returns.Load() }

@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -82,7 +83,7 @@ func (n *Node) standBy(ctx context.Context) {
 		if ctx.Err() != nil {
 			return
 		}
-		n.report(err)
+		n.report(cmp.Or(err, n.unfitness()))
 		select {
 		case <-ctx.Done():
 		case o := <-n.orders:

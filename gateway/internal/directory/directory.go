@@ -61,27 +61,7 @@ func merge(file *site.File, records []store.Record) (stored map[site.Key]edit, s
 
 // Open lays the store's edits over the file. A conflict between the two does not keep the gateway from starting.
 func Open(file *site.File, st *store.Store, service Service) (*Directory, error) {
-	records, err := st.Records(editKind)
-	if err != nil {
-		return nil, err
-	}
-	stored, s, _, err := merge(file, records)
-	if err != nil {
-		return nil, err
-	}
-	d := &Directory{store: st, service: service}
-	for _, e := range stored {
-		d.lastOrder = max(d.lastOrder, e.Order)
-	}
-	if err := d.readKeys(); err != nil {
-		return nil, err
-	}
-	for _, record := range append(journal(stored, s.edits), d.staleKeys(s)...) {
-		st.Keep(record)
-	}
-	d.forgetKeys(s)
-	d.current.Store(s)
-	return d, nil
+	return new(Warm).Open(file, st, service)
 }
 
 // Current is the site now.

@@ -121,6 +121,15 @@ func (s *Store) present(records []Record) ([]Record, error) {
 	return before, nil
 }
 
+// Version changes whenever a record of its kind is written.
+type Version struct{ count, last int64 }
+
+// Version is that of a kind.
+func (s *Store) Version(kind string) (v Version, err error) {
+	err = s.db.QueryRow(`SELECT count(*), coalesce(max(seq), 0) FROM journal WHERE kind = ?`, kind).Scan(&v.count, &v.last)
+	return v, err
+}
+
 // Mark is the present. The zero Mark is before everything.
 func (s *Store) Mark() (Mark, error) { return markOf(s.db.QueryRow) }
 
