@@ -44,8 +44,8 @@ $(CONSOLE)/node_modules/.package-lock.json: $(CONSOLE)/package-lock.json
 
 # Real gateways, each in a network namespace of its own. RUN=killed picks some of the failures.
 failover: go
-	@sh .ci/need iproute2
-	go test -exec 'unshare --map-root-user --net --mount' -count 1 -v -run 'TestFailover/$(RUN)' ./hwtests -failover
+	@sh .ci/need iproute2 iputils-arping
+	go test -exec 'unshare --map-root-user --net --mount' -timeout 30m -count 1 -v -run 'TestFailover/$(RUN)' ./hwtests -failover
 
 package: go
 	@sh .ci/package

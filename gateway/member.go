@@ -38,8 +38,15 @@ func Run(s *Site, options Options) (Running, error) {
 	if err != nil {
 		return nil, err
 	}
+	if options.DataDir != "" {
+		if err := cluster.NoteServedAlone(clusterDir(options.DataDir)); err != nil {
+			options.Log.Error("if this gateway joins its cluster again, its store will be replaced with no backup", zap.Error(err))
+		}
+	}
 	return g, nil
 }
+
+func clusterDir(dataDir string) string { return filepath.Join(dataDir, "cluster") }
 
 // member keeps the data directory and the store for as long as it runs, and lends them to each gateway that it starts.
 type member struct {
@@ -88,7 +95,7 @@ func join(s *Site, options Options) (_ Running, err error) {
 	if err := m.openStandbyWeb(); err != nil {
 		return nil, err
 	}
-	if m.node, err = cluster.Join(m.settings, filepath.Join(m.DataDir, "cluster"), m.store, service{m}, m.Log); err != nil {
+	if m.node, err = cluster.Join(m.settings, clusterDir(m.DataDir), m.store, service{m}, m.Log); err != nil {
 		return nil, err
 	}
 	close(m.joined)

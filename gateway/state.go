@@ -2,6 +2,8 @@ package gateway
 
 import (
 	"context"
+	"fmt"
+	"os"
 	"time"
 
 	"crosspatch/gateway/internal/bridge"
@@ -90,5 +92,8 @@ func RestoreStore(dataDir, backup string) (kept string, err error) {
 		return "", err
 	}
 	defer unlock()
+	if _, err := os.Stat(clusterDir(dataDir)); err == nil {
+		return "", fmt.Errorf("the cluster's store would replace the backup; first stop every member, and delete %s and its like on the others", clusterDir(dataDir))
+	}
 	return store.Restore(dataDir, backup)
 }

@@ -132,6 +132,30 @@ func forceWhileBehind(o *outage) {
 	eventually(t, "the alarm cleared", func() bool { return o.awaitWhole() == south && o.metric(alarm) == 0 })
 }
 
+// The standby is run for a while as a single gateway, away from the radios.
+func serveWithNoCluster(o *outage) {
+	t, south := o.t, o.standby()
+	south.stop(t)
+	printed, err := crosspatch(t, "admin", "restore", filepath.Join(south.data, "crosspatch.db"), "--data", south.data).CombinedOutput()
+	if wantText(t, string(printed), "stop every member"); err == nil {
+		t.Error("a backup was restored under a cluster")
+	}
+	alone := emptySite(t)
+	alone.AddUser("root", "rights: [admin]")
+	alone.AddGroup("fire1")
+	alone.AddGroup("ems")
+	alone.AddGroup("hazmat")
+	alone.http = rig.FreeAddress().String()
+	check(t, os.WriteFile(south.file, []byte(alone.Site("127.0.0.1:0", alone.http)), 0o600))
+	single := launch(t, crosspatch(t, "run", "--config", south.file, "--data", south.data))
+	single.await(t, `"serving"`)
+	alone.administer("groups add astray")
+	single.stop(t)
+	o.boot(south)
+	o.awaitMetric(`alarm_active{alarm="cluster_changes_lost",link=""}`, 1)
+	wantText(t, string(must(os.ReadFile(filepath.Join(south.data, "cluster", "lost-changes.txt")))(t)), "groups/astray")
+}
+
 // replaceData gives the standby an old copy of its data directory, and then the first gateway an empty one.
 func replaceData(o *outage) {
 	t, north, south := o.t, o.machines[0], o.machines[1]

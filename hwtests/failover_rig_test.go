@@ -39,6 +39,12 @@ type layout func(*outage)
 
 func threeGateways(o *outage) { o.machines[2].witness = false }
 
+func announcedByArping(o *outage) {
+	for _, m := range o.machines {
+		o.inside(m, "sh", "-c", "echo 0 > /proc/sys/net/ipv4/conf/all/arp_notify")
+	}
+}
+
 // The networks.
 const siteNetwork, backNetwork = 0, 1
 

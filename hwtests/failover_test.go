@@ -48,7 +48,7 @@ var failures = []struct {
 	{"paused", nil, pauseAndWake},
 	{"partitioned", nil, partitionAmongAlerts},
 	{"rolling_upgrade", nil, upgradeOneByOne},
-	{"three_gateways", []layout{threeGateways}, func(o *outage) {
+	{"three_gateways", []layout{threeGateways, announcedByArping}, func(o *outage) {
 		o.survive(slowestTakeover, o.powerOff, func(m *machine) { o.powerOn(m) })
 		o.survive(slowestHandover, o.handOver, func(*machine) {})
 	}},
@@ -72,6 +72,7 @@ var failures = []struct {
 	{"standby_stalls_with_leader", []layout{threeGateways}, stallLeader},
 	{"forced", nil, forceWithNoQuorum},
 	{"forced_while_behind", nil, forceWhileBehind},
+	{"served_with_no_cluster", nil, serveWithNoCluster},
 	{"empty_and_stale_data", nil, replaceData},
 	{"other_site_file", nil, editOneSiteFile},
 	{"full_disk_on_standby", []layout{smallDisks}, fillStandbysDisk},

@@ -3,6 +3,7 @@ package cluster
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -37,9 +38,18 @@ func (n *Node) markAsMember() error {
 	return os.WriteFile(filepath.Join(n.dir, memberFile), nil, 0o600)
 }
 
+// NoteServedAlone is for a gateway that runs with no cluster section. If dir was a member's, the store is then treated
+// as a forced gateway's when it joins again.
+func NoteServedAlone(dir string) error {
+	if err := os.WriteFile(filepath.Join(dir, forcedFile), nil, 0o600); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
+}
+
 func (n *Node) markAsForced() {
 	n.wasForced = true
-	if err := os.WriteFile(filepath.Join(n.dir, forcedFile), nil, 0o600); err != nil {
+	if err := NoteServedAlone(n.dir); err != nil {
 		n.log.Error("a restart will not know that this gateway was forced", zap.Error(err))
 	}
 }
@@ -58,7 +68,7 @@ func (n *Node) keepOwnStore(journal []store.Changes) error {
 		if err != nil {
 			return err
 		}
-		n.reportLost("This gateway was forced to serve, and the cluster's store has replaced its own, which is now "+path, lost)
+		n.reportLost("This gateway served alone, and the cluster's store has replaced its own, which is now "+path, lost)
 	case n.has(memberFile):
 		// It refused or never answered all else that it could not replicate, but emergencies wait for nothing.
 		lost = slices.DeleteFunc(lost, func(e store.Entry) bool { return !strings.HasSuffix(e.Action, " raised") })

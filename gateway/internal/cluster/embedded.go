@@ -11,6 +11,7 @@ import (
 	"math/big"
 	"net/url"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
@@ -54,7 +55,7 @@ func (b *bus) embed(dir string, log *zap.Logger, options []nats.Option) error {
 	if b.server, err = server.NewServer(config); err != nil {
 		return err
 	}
-	said := serverLog{log.Named("nats").Sugar(), make(chan error, 1)}
+	said := serverLog{log.Named("nats").Sugar(), make(chan error, 1), new(atomic.Int64)}
 	b.server.SetLogger(said, false, false)
 	b.server.Start()
 	for began := time.Now(); !b.server.ReadyForConnections(100 * time.Millisecond); {
@@ -111,6 +112,17 @@ func mutualTLS(s Settings) (*tls.Config, error) {
 type serverLog struct {
 	*zap.SugaredLogger
 	fatal chan error
+	// refusedAt is the minute in which a failed handshake was last logged. Routes are tried several times a second.
+	refusedAt *atomic.Int64
+}
+
+func (l serverLog) Errorf(format string, v ...any) {
+	text, minute := fmt.Sprintf(format, v...), time.Now().Unix()/60
+	if !strings.Contains(text, "TLS route handshake error") {
+		l.Error(text)
+	} else if l.refusedAt.Swap(minute) != minute {
+		l.Error("a member's handshake failed; check that all have the same secret and cluster name: " + text)
+	}
 }
 
 func (l serverLog) Noticef(format string, v ...any) { l.Debugf(format, v...) }
