@@ -7,6 +7,11 @@ TEST_PACKAGES := $(RUN_PACKAGES) gcc libc6-dev libasound2 libopus0 libspandsp2 p
 # With nothing cached, compiling takes longer than testing, and a compiler that collects less garbage is quicker.
 QUICKLY := GOGC=400
 
+# The race detector watches everything but pure arithmetic and SQLite's C, where it finds nothing and costs the most.
+UNWATCHED := $(addprefix crosspatch/,$(addprefix transcode/internal/,acelp imbe resample) transcode/measure lmr/internal/baseband lmr/internal/mdc) \
+	gonum.org/... github.com/thesyncim/gopus/... github.com/gotranspile/g722 modernc.org/sqlite/lib modernc.org/libc
+RACE := -race $(foreach package,$(UNWATCHED),-gcflags=$(package)=-race=false)
+
 CONSOLE := gateway/internal/console
 
 LINTER_VERSION := v2.15.0
@@ -27,10 +32,10 @@ demo: build
 # The end-to-end tests play speech in real time, so they get the machine to themselves. go vet is part of the linter.
 test: go
 	@sh .ci/need $(TEST_PACKAGES)
-	$(QUICKLY) go build -race ./...
-	go test -race -vet=off $$(go list ./... | grep -v '^crosspatch/hwtests')
+	$(QUICKLY) go build $(RACE) ./...
+	go test $(RACE) -vet=off $$(go list ./... | grep -v '^crosspatch/hwtests')
 	$(QUICKLY) CGO_ENABLED=0 go build ./...
-	go test -race -vet=off -parallel 8 ./hwtests/...
+	go test $(RACE) -vet=off -parallel 8 ./hwtests/...
 
 lint: go lint-console $(LINTER)
 	$(QUICKLY) CGO_ENABLED=0 $(LINTER) run ./...

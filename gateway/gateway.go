@@ -68,7 +68,7 @@ type Gateway struct {
 	stopGoverning func() // nil until it serves
 	governing     sync.WaitGroup
 
-	// talking belongs to the core's goroutine.
+	// talking belongs to the core's turn.
 	talking map[string]talkers
 	// auditing is set once the stored state is back, which nobody did just now.
 	auditing  atomic.Bool
@@ -207,7 +207,7 @@ func cannotListen(service string, listener site.Listener, err error) error {
 	return listener.Problem("listen", what, cure)
 }
 
-// deliver runs on the core's goroutine.
+// deliver runs in the core's turn.
 func (g *Gateway) deliver(action mcptt.Action) {
 	if g.recorder != nil && action.To == "" {
 		g.recorder.Observe(action)

@@ -35,7 +35,7 @@ func (g *Gateway) keepRegistration() func(string, json.RawMessage) {
 	}
 }
 
-// keepCall runs on the core's goroutine. A call that ends because the gateway stops goes on at the next.
+// keepCall runs in the core's turn. A call that ends because the gateway stops goes on at the next.
 func (g *Gateway) keepCall(notice mcptt.Notice) {
 	switch n := notice.(type) {
 	case mcptt.CallStarted:

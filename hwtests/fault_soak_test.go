@@ -1,11 +1,15 @@
 package hwtests
 
 import (
+	"context"
+	"flag"
 	"fmt"
 	"os"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 	"time"
 
@@ -14,6 +18,8 @@ import (
 	"crosspatch/transcode"
 )
 
+var soakRounds = flag.Int("soak", 8, "how many `ROUNDS` of churn the soak has")
+
 // holdings are what a gateway has of the machine.
 type holdings struct{ goroutines, descriptors, sockets, heapKB int }
 
@@ -21,12 +27,15 @@ func (h holdings) least(other holdings) holdings {
 	return holdings{min(h.goroutines, other.goroutines), min(h.descriptors, other.descriptors), min(h.sockets, other.sockets), min(h.heapKB, other.heapKB)}
 }
 
-func (s *site) holdings(gateway *process) (h holdings) {
-	_, page := s.get("/metrics")
-	value := func(name string) float64 {
-		return must(strconv.ParseFloat(find(page, "^crosspatch_"+name+" (.*)"), 64))(s.t)
-	}
-	h.goroutines, h.heapKB = int(value("go_goroutines")), int(value("go_memstats_heap_alloc_bytes"))>>10
+// holdings counts goroutines in a profile, since a request for the metrics starts a varying number itself.
+func (s *site) holdings(gateway *process, profiles string) (h holdings, stacks string) {
+	written := func() int { return strings.Count(gateway.printed(), "profiles written") }
+	before := written()
+	check(s.t, gateway.cmd.Process.Signal(syscall.SIGUSR1))
+	eventually(s.t, "the profiles were written", func() bool { return written() > before })
+	stacks = string(must(os.ReadFile(filepath.Join(profiles, "goroutines.txt")))(s.t))
+	h.goroutines = must(strconv.Atoi(find(stacks, `^goroutine profile: total (\d+)`)))(s.t)
+	h.heapKB = int(s.metric("go_memstats_heap_alloc_bytes")) >> 10
 	folder := fmt.Sprintf("/proc/%d/fd/", gateway.cmd.Process.Pid)
 	for _, entry := range must(os.ReadDir(folder))(s.t) {
 		if target, _ := os.Readlink(folder + entry.Name()); strings.HasPrefix(target, "socket:") {
@@ -34,16 +43,18 @@ func (s *site) holdings(gateway *process) (h holdings) {
 		}
 		h.descriptors++
 	}
-	return h
+	return h, stacks
 }
 
 // churn has two phones sign in, talk, write, raise and cancel an emergency and an alert, and go.
 func (s *site) churn(team int, tcp bool) (err error) {
+	ctx, stop := context.WithTimeout(s.ctx, patience)
+	defer stop()
 	group, phones := rig.GroupID(fmt.Sprint("team", team)), [2]*rig.Phone{}
 	for i := range phones {
 		account := s.Account(fmt.Sprint("member", team, "-", i))
 		account.TCP = tcp
-		if phones[i], err = rig.NewPhone(s.ctx, account, []transcode.Codec{transcode.PCMU, transcode.G722}[i].Formats()...); err != nil {
+		if phones[i], err = rig.NewPhone(ctx, account, []transcode.Codec{transcode.PCMU, transcode.G722}[i].Formats()...); err != nil {
 			return err
 		}
 		defer phones[i].Close()
@@ -51,12 +62,12 @@ func (s *site) churn(team int, tcp bool) (err error) {
 	word := steadyTone(700, 1)
 	word.PCM = word.PCM[:480]
 	for _, step := range []func() error{
-		func() error { return phones[0].Talk(s.ctx, group, word, false) },
-		func() error { return phones[1].Post(s.ctx, group, mcptt.Note{Text: "again"}) },
-		func() error { return phones[1].Talk(s.ctx, group, word, true) },
-		func() error { return phones[0].Alert(s.ctx, group, nil) },
-		func() error { return phones[1].CancelEmergency(s.ctx, group) },
-		func() error { return phones[0].CancelAlert(s.ctx, group, "") },
+		func() error { return phones[0].Talk(ctx, group, word, false) },
+		func() error { return phones[1].Post(ctx, group, mcptt.Note{Text: "again"}) },
+		func() error { return phones[1].Talk(ctx, group, word, true) },
+		func() error { return phones[0].Alert(ctx, group, nil) },
+		func() error { return phones[1].CancelEmergency(ctx, group) },
+		func() error { return phones[0].CancelAlert(ctx, group, "") },
 	} {
 		if err := step(); err != nil {
 			return err
@@ -66,7 +77,7 @@ func (s *site) churn(team int, tcp bool) (err error) {
 }
 
 func TestSoakWithChurnLeavesNothingBehind(t *testing.T) {
-	const teams, rounds = 4, 8
+	const teams = 4
 	const keptKB = 1800 // for the event feed's latest events, and tables that are built at their first use
 	s := administeredSite(t)
 	for team := range teams {
@@ -77,18 +88,19 @@ func TestSoakWithChurnLeavesNothingBehind(t *testing.T) {
 	}
 	s.link("p25", "dfsi", "talkgroups: {7: team0}", "emergency_tones: false")
 	_, _, args := s.storedSite()
-	cmd := crosspatch(t, args...)
-	cmd.Env = append(os.Environ(), "GOGC=20") // so that little of the heap is garbage
-	gateway := s.serve(cmd)
+	profiles := t.TempDir()
+	gateway := s.serve(crosspatch(t, append(args, "--profile", profiles)...))
 	check(t, s.AwaitLinks(s.ctx))
-	baseline := s.holdings(gateway)
-	for range 10 { // a request for the metrics holds some of each itself
-		baseline = baseline.least(s.holdings(gateway))
+	baseline, _ := s.holdings(gateway, profiles)
+	for range 5 { // the last request's connection may not have gone yet
+		again, _ := s.holdings(gateway, profiles)
+		baseline = baseline.least(again)
 	}
+	s.ctx = t.Context()
 	var churning sync.WaitGroup
 	for team := range teams {
 		churning.Go(func() {
-			for round := range rounds {
+			for round := range *soakRounds {
 				if err := s.churn(team, round%2 == 0); err != nil {
 					t.Errorf("team %d, round %d: %v", team, round, err)
 					return
@@ -97,16 +109,17 @@ func TestSoakWithChurnLeavesNothingBehind(t *testing.T) {
 		})
 	}
 	churning.Wait()
+	s.ctx = limited(t)
 	// SIP keeps each answer for 32 s, in case its request comes again.
 	for {
-		now := s.holdings(gateway)
+		now, stacks := s.holdings(gateway, profiles)
 		if now.heapKB -= keptKB; now.least(baseline) == now {
 			t.Logf("the heap grew by %d kB", now.heapKB+keptKB-baseline.heapKB)
 			return
 		}
 		if deadline, _ := s.ctx.Deadline(); time.Until(deadline) < 5*time.Second {
-			t.Fatalf("it began with %+v, and beside what it may keep it has %+v", baseline, now)
+			t.Fatalf("it began with %+v, and beside what it may keep it has %+v\n%s", baseline, now, stacks)
 		}
-		time.Sleep(200 * time.Millisecond)
+		time.Sleep(time.Second)
 	}
 }

@@ -41,7 +41,7 @@ func runCommand() *cobra.Command {
 			}
 			defer func() { _ = logger.Sync() }()
 			tuneRuntime()
-			finishProfile, err := profile(profileDir)
+			finishProfile, err := profile(profileDir, logger)
 			if err != nil {
 				return err
 			}
@@ -66,7 +66,7 @@ func runCommand() *cobra.Command {
 	}
 	cmd.Flags().StringVarP(&path, "config", "c", defaultSite, "the site `FILE`")
 	cmd.Flags().StringVar(&dataDir, "data", "", "the `DIR` of the gateway's store; with none, a restart forgets all that is not in the site file")
-	cmd.Flags().StringVar(&profileDir, "profile", "", "write profiles of the run to `DIR`, for go tool pprof; it delays stopping")
+	cmd.Flags().StringVar(&profileDir, "profile", "", "write profiles of the run to `DIR`, for go tool pprof, at SIGUSR1 and at the stop, which it delays")
 	log.register(cmd.Flags(), "info")
 	return cmd
 }

@@ -41,7 +41,7 @@ type share struct {
 	mu    sync.Mutex
 	inbox []any
 
-	// hearing is the groups on whose routes the leg listens. It belongs to the core's goroutine.
+	// hearing is the groups on whose routes the leg listens. It belongs to the core's turn.
 	hearing map[string]bool
 	// These are under the link's lock.
 	affiliatedThere, refusedAffiliation bool
@@ -109,7 +109,7 @@ func (s *share) post(event any) {
 	wake(s.posted)
 }
 
-// observe runs on the core's goroutine, and passes on those of the service's notices that concern the share.
+// observe runs in the core's turn, and passes on those of the service's notices that concern the share.
 func (s *share) observe(notice mcptt.Notice) {
 	route, isRoute := notice.(mcptt.Route)
 	if !isRoute {

@@ -19,7 +19,7 @@ type Account struct {
 }
 
 // SetAccounts replaces the accounts. It signs out the devices of one that is gone, or has a new password or user ID.
-// Devices are told of the documents that have changed. It does not block, and may be called on the core's goroutine.
+// Devices are told of the documents that have changed. It does not block, and may be called in the core's turn.
 func (s *Server) SetAccounts(accounts []Account) {
 	byName := make(map[string]*Account, len(accounts))
 	for _, account := range accounts {

@@ -60,11 +60,10 @@ func newDevice(s *Server, account *Account, b binding) *device {
 	d.log = s.config.Log.WithLazy(zap.String("user", account.User.ID), zap.String("device", string(d.id)))
 	d.ctx, d.cancel = context.WithCancel(context.Background())
 	d.followBinding()
-	context.AfterFunc(d.ctx, d.followBinding)
 	return d
 }
 
-// deliver runs on the core's goroutine.
+// deliver runs in the core's turn.
 func (d *device) deliver(notice mcptt.Notice) {
 	switch n := notice.(type) {
 	case mcptt.Affiliated:

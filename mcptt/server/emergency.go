@@ -158,7 +158,7 @@ func (d *device) tellInCall(n urgency) bool {
 			}
 		case l.ctx.Err() == nil && (!n.peril || l.call.Class != mcptt.ClassEmergency):
 			select {
-			case l.emergencies <- n:
+			case l.emergencies <- new(n):
 				return true
 			default:
 			}

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"crosspatch/internal/udpsocket"
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/internal/floormsg"
 	"crosspatch/mcptt/internal/session"
@@ -15,34 +16,28 @@ import (
 // tailWait lets a talker's last packets, which travel to another port, arrive before the Release takes effect.
 const tailWait = 40 * time.Millisecond
 
+// mostWaiting is far more messages than a client sends in that time.
+const mostWaiting = 64
+
 // floorPort is a leg's floor control stream.
 type floorPort struct {
 	leg    *leg
-	socket *net.UDPConn
+	socket *udpsocket.Socket
 	ssrc   uint32
-	reader sync.WaitGroup
 
 	mu        sync.Mutex
 	peer      session.Floor
 	ceiling   uint8 // the negotiated mc_priority, or 0
 	opened    bool
-	reading   bool
 	held      []mcptt.Floor
-	state     *mcptt.Floor // the last Granted, Taken or Idle
+	state     mcptt.Floor // the last Granted, Taken or Idle, if one stands
 	talking   bool
 	trackInfo []byte
+	waiting   []floormsg.Message
 }
 
-func newFloorPort(l *leg, socket *net.UDPConn) *floorPort {
+func newFloorPort(l *leg, socket *udpsocket.Socket) *floorPort {
 	return &floorPort{leg: l, socket: socket, ssrc: rand.Uint32()}
-}
-
-func (p *floorPort) close() {
-	p.mu.Lock()
-	p.reading = true // so that none starts late
-	p.mu.Unlock()
-	_ = p.socket.Close()
-	p.reader.Wait()
 }
 
 func (p *floorPort) connect(peer session.Floor, ceiling uint8) {
@@ -54,9 +49,11 @@ func (p *floorPort) connect(peer session.Floor, ceiling uint8) {
 
 // startReading needs the lock. A plain SIP phone costs no reader.
 func (p *floorPort) startReading() {
-	if p.opened && p.peer.Address.IsValid() && !p.reading {
-		p.reading = true
-		p.reader.Go(p.read)
+	if !p.opened || !p.peer.Address.IsValid() {
+		return
+	}
+	if err := p.leg.device.server.floors.Serve(p.socket, p.take); err != nil {
+		p.leg.end(err)
 	}
 }
 
@@ -82,10 +79,10 @@ func (p *floorPort) notify(n mcptt.Floor) {
 	switch n.Kind {
 	case mcptt.FloorGranted, mcptt.FloorTaken, mcptt.FloorIdle:
 		p.talking = n.Kind == mcptt.FloorGranted || (p.talking && n.Dual)
-		p.state = &n
+		p.state = n
 	case mcptt.FloorRevoked:
-		if p.state != nil && p.state.Kind == mcptt.FloorGranted {
-			p.state = nil
+		if p.state.Kind == mcptt.FloorGranted {
+			p.state = mcptt.Floor{}
 		}
 	}
 	if p.opened {
@@ -132,31 +129,21 @@ func (p *floorPort) bid(wanted *uint8) mcptt.Bid {
 
 func (p *floorPort) discard(reason string) { p.leg.device.server.config.Discard("floor", reason) }
 
-func (p *floorPort) read() {
-	buffer := make([]byte, 1500)
-	for {
-		n, from, err := p.socket.ReadFromUDPAddrPort(buffer)
-		if errors.Is(err, net.ErrClosed) {
-			return
-		}
-		if err != nil {
-			continue
-		}
-		path := p.leg.paths.Floor
-		before := path.Destination()
-		packet, dropped := path.Receive(from, buffer[:n])
-		if dropped != "" {
-			p.discard(dropped)
-		} else if path.Destination() != before {
-			p.restate()
-		}
-		messages, err := floormsg.Parse(packet)
-		if err != nil {
-			p.discard("malformed")
-		}
-		for _, m := range messages {
-			p.receive(m)
-		}
+func (p *floorPort) take(d udpsocket.Datagram) {
+	path := p.leg.paths.Floor
+	before := path.Destination()
+	packet, dropped := path.Receive(d.From, d.Content)
+	if dropped != "" {
+		p.discard(dropped)
+	} else if path.Destination() != before {
+		p.restate()
+	}
+	messages, err := floormsg.Parse(packet)
+	if err != nil {
+		p.discard("malformed")
+	}
+	for _, m := range messages {
+		p.receive(m)
 	}
 }
 
@@ -164,8 +151,8 @@ func (p *floorPort) read() {
 func (p *floorPort) restate() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.state != nil {
-		p.sendNotice(*p.state)
+	if p.state.Kind != "" {
+		p.sendNotice(p.state)
 	}
 }
 
@@ -177,18 +164,48 @@ func (p *floorPort) receive(m floormsg.Message) {
 	if m.WantAck {
 		p.send(m.Acknowledge(floormsg.FromController))
 	}
-	talking := p.talking
+	waits := p.waitForTail(m)
 	p.mu.Unlock()
+	if !waits {
+		p.submit(m)
+	}
+}
 
+// waitForTail needs the lock. It keeps a talker's Release, and whatever follows it, for tailWait.
+func (p *floorPort) waitForTail(m floormsg.Message) bool {
+	switch {
+	case len(p.waiting) == mostWaiting:
+		p.discard("rate")
+		return true
+	case len(p.waiting) > 0:
+	case m.Type == floormsg.Release && p.talking:
+		time.AfterFunc(tailWait, func() { p.leg.device.server.stack.Go(p.submitWaiting) })
+	default:
+		return false
+	}
+	p.waiting = append(p.waiting, m)
+	return true
+}
+
+func (p *floorPort) submitWaiting() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for ; len(p.waiting) > 0; p.waiting = p.waiting[1:] {
+		m := p.waiting[0]
+		p.mu.Unlock()
+		p.submit(m)
+		p.mu.Lock()
+	}
+	p.waiting = nil
+}
+
+func (p *floorPort) submit(m floormsg.Message) {
 	// The core refuses these only when the leg has just ended, and then there is nobody to tell.
 	switch d, name := p.leg.device, p.leg.name; m.Type {
 	case floormsg.Request:
 		d.locate(m.Location)
 		_ = d.submit(mcptt.RequestFloor{Leg: name, Bid: p.bid(m.Priority)})
 	case floormsg.Release:
-		if talking {
-			time.Sleep(tailWait)
-		}
 		_ = d.submit(mcptt.ReleaseFloor{Leg: name})
 	case floormsg.PositionRequest:
 		_ = d.submit(mcptt.AskPosition{Leg: name})

@@ -26,8 +26,8 @@ var (
 	errSessionExpired = errors.New("the session was not refreshed")
 )
 
-// leg is a device's part in one call: its dialog, its voice and its floor control. One goroutine runs it from its
-// INVITE to its end.
+// leg is a device's part in one call: its dialog, its voice and its floor control. One goroutine at a time runs it,
+// from its INVITE to its end.
 type leg struct {
 	device      *device
 	name        mcptt.Leg
@@ -36,7 +36,7 @@ type leg struct {
 	end         context.CancelCauseFunc
 	accepted    chan mcptt.Accepted
 	progress    chan mcptt.AdviceKind
-	emergencies chan urgency
+	emergencies chan *urgency
 	updated     *time.Timer
 	invitation  mcptt.Invite // zero for a leg that the device asked for
 	peer        string       // the other user, in a private call
@@ -72,7 +72,7 @@ type leg struct {
 func (d *device) newLeg(name mcptt.Leg, invitation mcptt.Invite, peer string) *leg {
 	l := &leg{
 		device: d, name: name, log: d.log.WithLazy(zap.String("group", name.Group)),
-		accepted: make(chan mcptt.Accepted, 1), emergencies: make(chan urgency, 16), progress: make(chan mcptt.AdviceKind, 1),
+		accepted: make(chan mcptt.Accepted, 1), emergencies: make(chan *urgency, 16), progress: make(chan mcptt.AdviceKind, 1),
 		invitation: invitation, call: invitation.Call, peer: peer, updated: time.NewTimer(time.Hour), newsWhileInvited: map[string]mcptt.Emergency{},
 		origin: session.NewOrigin(rand.Uint32()), forget: func() {}, session: sipstack.NewSessionTimer(),
 	}
@@ -110,7 +110,7 @@ func (l *leg) serve() {
 		case <-l.session.Due():
 			l.refreshSession()
 		case n := <-l.emergencies:
-			l.reinvite(n)
+			l.reinvite(*n)
 		case <-l.updated.C:
 			l.restateTerms()
 		case response, answered := <-l.lateAnswer:
@@ -146,11 +146,11 @@ func (l *leg) leave() {
 	delete(d.legs, l.name)
 	d.mu.Unlock()
 	for len(l.emergencies) > 0 {
-		d.sendEmergency(<-l.emergencies)
+		d.sendEmergency(*<-l.emergencies)
 	}
 	if l.audio != nil {
 		l.audio.Close()
-		l.floor.close()
+		l.floor.socket.Close()
 	}
 }
 

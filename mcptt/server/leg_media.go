@@ -5,6 +5,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"crosspatch/internal/udpsocket"
 	"crosspatch/mcptt/internal/mediapath"
 	"crosspatch/mcptt/internal/session"
 	"crosspatch/mcptt/internal/sipstack"
@@ -15,20 +16,26 @@ import (
 
 func (l *leg) openPorts() error {
 	s, b := l.device.server, l.device.currentBinding()
-	voice, err := s.portsFor(b.source).Open()
-	if err != nil {
-		return l.noPorts(err)
-	}
 	control, err := s.portsFor(b.source).Open()
 	if err != nil {
-		_ = voice.Close()
 		return l.noPorts(err)
 	}
-	l.local.Audio = netip.AddrPortFrom(b.local, udpport.Port(voice))
-	l.paths = mediapath.Pair{Voice: mediapath.New(voice), Floor: mediapath.New(control)}
-	l.audio = s.config.Media.Open(l.name, voice)
+	floor, err := udpsocket.Adopt(control)
+	if err != nil {
+		return l.noPorts(err)
+	}
+	voice, err := s.portsFor(b.source).Open()
+	if err == nil {
+		l.local.Audio = netip.AddrPortFrom(b.local, udpport.Port(voice))
+		l.audio, err = s.config.Media.Open(l.name, voice)
+	}
+	if err != nil {
+		floor.Close()
+		return l.noPorts(err)
+	}
+	l.paths = mediapath.Pair{Voice: mediapath.New(l.audio), Floor: mediapath.New(floor)}
 	l.audio.Use(l.paths.Voice)
-	l.floor = newFloorPort(l, control)
+	l.floor = newFloorPort(l, floor)
 	return nil
 }
 
@@ -94,7 +101,7 @@ func (l *leg) isEncrypted() bool {
 func (l *leg) floorTerms(queueing bool, priority uint8) *session.Floor {
 	user := l.device.account.Load().User
 	return &session.Floor{
-		Address:  netip.AddrPortFrom(l.local.Audio.Addr(), udpport.Port(l.floor.socket)),
+		Address:  netip.AddrPortFrom(l.local.Audio.Addr(), l.floor.socket.Port()),
 		Queueing: queueing, Priority: min(priority, max(user.MaxPriority, user.Priority)),
 	}
 }

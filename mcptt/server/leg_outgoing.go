@@ -63,7 +63,6 @@ func (d *device) invite(n mcptt.Invite) {
 }
 
 func (l *leg) runInvitation() {
-	defer l.finish()
 	d, call := l.device, l.invitation.Call
 	select {
 	case <-d.ready:
@@ -82,8 +81,10 @@ func (l *leg) runInvitation() {
 		l.leave()
 		_ = d.submit(mcptt.CatchUp{Endpoint: d.id}) // refused only once signed out
 	}
-	if l.dialog != nil && l.dialog.Established() && !errors.Is(err, context.Canceled) {
-		l.serve()
+	established := l.dialog != nil && l.dialog.Established() && !errors.Is(err, context.Canceled)
+	// A new goroutine leaves behind the large stack that the invitation needed.
+	if !established || !d.server.stack.Go(func() { defer l.finish(); l.serve() }) {
+		l.finish()
 	}
 }
 

@@ -7,7 +7,6 @@ import (
 
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/internal/body"
-	"crosspatch/mcptt/internal/udpport"
 )
 
 // This file says what kind of call a leg is in, and how it ranks.
@@ -37,7 +36,7 @@ func (l *leg) describe(call mcptt.Call) {
 	l.call = call
 	l.device.mu.Unlock()
 	l.audio.Mark(call.Bearer.DSCP)
-	udpport.Mark(l.floor.socket, call.Bearer.DSCP)
+	l.floor.socket.Mark(call.Bearer.DSCP)
 }
 
 // priorityHeaders are for a message that tells the device the call's terms.

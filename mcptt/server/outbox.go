@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"sync"
 	"time"
@@ -31,9 +32,9 @@ func (d *device) postOver(o *outbox, subject string, outdates func(subject strin
 	this, next := &letter{abandon}, make(chan struct{})
 	o.mu.Lock()
 	if o.live == nil {
-		o.live, o.previous = map[string]*letter{}, d.ready
+		o.live = map[string]*letter{}
 	}
-	turn, older := o.previous, o.outdated(subject, outdates)
+	turn, older := cmp.Or(o.previous, d.ready), o.outdated(subject, outdates)
 	o.previous, o.live[subject] = next, this
 	o.mu.Unlock()
 
@@ -69,5 +70,8 @@ func (o *outbox) forget(subject string, done *letter) {
 	defer o.mu.Unlock()
 	if o.live[subject] == done {
 		delete(o.live, subject)
+	}
+	if len(o.live) == 0 {
+		o.live = nil // most devices are idle
 	}
 }

@@ -118,12 +118,12 @@ func (s *Server) signIn(account *Account, b binding) (*device, error) {
 	if others := s.devicesOf(account); len(others) >= maxDevices {
 		others[0].signOut("too many devices")
 	}
-	d := newDevice(s, account, b)
 	s.mu.Lock()
 	if !account.sameLogin(s.accounts[account.Name]) {
 		s.mu.Unlock()
 		return nil, mcptt.ErrNotSignedIn
 	}
+	d := newDevice(s, account, b)
 	s.devices[d.id] = d
 	s.list(d)
 	d.expiry = time.AfterFunc(time.Until(b.until), func() { s.stack.Go(func() { d.signOut("registration expired") }) })
@@ -153,4 +153,5 @@ func (d *device) signOut(reason string) {
 	d.forget()
 	d.forgetSubscriptions()
 	d.cancel()
+	d.followBinding()
 }

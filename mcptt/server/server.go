@@ -13,6 +13,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 	"go.uber.org/zap"
 
+	"crosspatch/internal/udpsocket"
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/internal/sipstack"
 	"crosspatch/mcptt/internal/udpport"
@@ -51,8 +52,8 @@ type Config struct {
 type Media interface {
 	// Offer lists the formats to offer on a group, best first.
 	Offer(group string) []rtpmap.Format
-	// Open takes over a leg's voice socket. The core has yet to see the leg, so its group may not exist.
-	Open(leg mcptt.Leg, socket *net.UDPConn) Audio
+	// Open takes over a leg's voice socket, even when it fails. The core has yet to see the leg, so its group may not exist.
+	Open(leg mcptt.Leg, socket *net.UDPConn) (Audio, error)
 }
 
 // Audio is one leg's voice.
@@ -62,6 +63,8 @@ type Audio interface {
 	// Connect picks the format to send from those that the peer takes, and starts the flow. With no path, voice is
 	// accepted only from the peer's address, or from its port at alsoFrom. It reports false, and changes nothing, if no format suits.
 	Connect(peer netip.AddrPort, alsoFrom netip.Addr, formats []rtpmap.Format) (rtpmap.Format, bool)
+	// WriteToUDPAddrPort sends a datagram from the socket, as it is.
+	WriteToUDPAddrPort(datagram []byte, to netip.AddrPort) (int, error)
 	// SSRC identifies the voice that the leg is sent.
 	SSRC() uint32
 	// Mark sets the DSCP of the voice that the leg is sent.
@@ -84,6 +87,7 @@ type Server struct {
 	service         sip.Uri
 	stack           *sipstack.Stack
 	ports, tlsPorts *udpport.Pool
+	floors          udpsocket.Poller
 	proxies         *proxies
 	gate
 	serial   atomic.Uint64
@@ -166,6 +170,7 @@ func (s *Server) Close(ctx context.Context) {
 		}
 	}
 	s.stack.Close()
+	s.floors.Close()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, d := range s.devices {

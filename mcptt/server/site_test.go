@@ -161,16 +161,16 @@ func (s *site) until(what string, holds func() bool) {
 }
 
 // pcmuOnly agrees on a format, and carries no voice.
-type pcmuOnly struct{ socket *net.UDPConn }
+type pcmuOnly struct{ *net.UDPConn }
 
 var pcmu = rtpmap.Format{Name: "PCMU", ClockRate: 8000}
 
-func (pcmuOnly) Offer(string) []rtpmap.Format                { return []rtpmap.Format{pcmu} }
-func (pcmuOnly) Open(_ mcptt.Leg, socket *net.UDPConn) Audio { return pcmuOnly{socket} }
-func (pcmuOnly) Use(Path)                                    {}
-func (pcmuOnly) SSRC() uint32                                { return 1 }
-func (pcmuOnly) Mark(uint8)                                  {}
-func (m pcmuOnly) Close()                                    { _ = m.socket.Close() }
+func (pcmuOnly) Offer(string) []rtpmap.Format                         { return []rtpmap.Format{pcmu} }
+func (pcmuOnly) Open(_ mcptt.Leg, socket *net.UDPConn) (Audio, error) { return pcmuOnly{socket}, nil }
+func (pcmuOnly) Use(Path)                                             {}
+func (pcmuOnly) SSRC() uint32                                         { return 1 }
+func (pcmuOnly) Mark(uint8)                                           {}
+func (m pcmuOnly) Close()                                             { _ = m.UDPConn.Close() }
 
 func (pcmuOnly) Connect(_ netip.AddrPort, _ netip.Addr, formats []rtpmap.Format) (rtpmap.Format, bool) {
 	return pcmu, slices.ContainsFunc(formats, func(f rtpmap.Format) bool { return f.PayloadType == 0 })

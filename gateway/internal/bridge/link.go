@@ -164,7 +164,7 @@ func (l *link) ReceiveFrame(frame lmr.Frame) {
 	}
 }
 
-// deliver runs on the core's goroutine.
+// deliver runs in the core's turn.
 func (l *link) deliver(notice mcptt.Notice) {
 	l.mu.Lock()
 	defer l.mu.Unlock()

@@ -1,5 +1,4 @@
-// Package engine is the one goroutine that owns the MCPTT core. It gives the core its events and the time, and hands
-// on its actions.
+// Package engine owns the MCPTT core. It gives the core the time and one event after another, and hands on its actions.
 package engine
 
 import (
@@ -18,6 +17,11 @@ type Engine struct {
 	requests chan request
 	closing  chan struct{}
 	running  sync.WaitGroup
+
+	// turn is held while the core runs, and by the engine before its start and after its close.
+	turn    sync.Mutex
+	deliver func(mcptt.Action)
+	timer   *time.Timer
 }
 
 type request struct {
@@ -28,33 +32,34 @@ type request struct {
 
 // New returns an engine that queues events until it is started.
 func New(core *mcptt.Core) *Engine {
-	return &Engine{core: core, requests: make(chan request, queueLength), closing: make(chan struct{})}
+	e := &Engine{core: core, requests: make(chan request, queueLength), closing: make(chan struct{})}
+	e.turn.Lock()
+	return e
 }
 
-// Start runs the core. deliver is called on the engine's goroutine, so it must neither block nor call Submit.
+// Start runs the core. deliver is called in the core's turn, so it must neither block nor call Submit.
 func (e *Engine) Start(deliver func(mcptt.Action)) {
+	e.deliver, e.timer = deliver, time.NewTimer(0)
 	e.running.Go(func() {
-		timer := time.NewTimer(0)
-		defer timer.Stop()
-		for {
+		defer e.timer.Stop()
+		for open := true; open; {
+			e.turn.Unlock()
+			var r request
 			select {
-			case r := <-e.requests:
-				e.handle(r, deliver)
-			case <-timer.C:
-				e.handle(request{}, deliver)
+			case r = <-e.requests:
+			case <-e.timer.C:
 			case <-e.closing:
-				return
+				open = false
 			}
-			if deadline, set := e.core.Deadline(); set {
-				timer.Reset(time.Until(deadline))
+			if e.turn.Lock(); open {
+				_ = e.handle(r) // it goes to the request's own reply
 			}
 		}
 	})
 }
 
-func (e *Engine) handle(r request, deliver func(mcptt.Action)) {
+func (e *Engine) handle(r request) (err error) {
 	var actions []mcptt.Action
-	var err error
 	if r.first != nil {
 		r.first(e.core)
 	}
@@ -64,17 +69,28 @@ func (e *Engine) handle(r request, deliver func(mcptt.Action)) {
 		actions, err = e.core.Handle(time.Now(), r.event)
 	}
 	for _, action := range actions {
-		deliver(action)
+		e.deliver(action)
+	}
+	if deadline, set := e.core.Deadline(); set {
+		e.timer.Reset(time.Until(deadline))
 	}
 	if r.reply != nil {
 		r.reply <- err
 	}
+	return err
 }
 
 // Submit returns the core's answer to an event, once the resulting actions have been delivered.
-func (e *Engine) Submit(event mcptt.Event) error { return e.Inspect(nil, event) }
+func (e *Engine) Submit(event mcptt.Event) error {
+	// An idle core takes a floor request on the caller's thread, which spares the grant a wait for another one.
+	if _, pressed := event.(mcptt.RequestFloor); pressed && len(e.requests) == 0 && e.turn.TryLock() {
+		defer e.turn.Unlock()
+		return e.handle(request{event: event})
+	}
+	return e.Inspect(nil, event)
+}
 
-// Inspect runs look on the engine's goroutine and then, with nothing in between, handles the event, which may be nil.
+// Inspect runs look in the core's turn and then, with nothing in between, handles the event, which may be nil.
 // look must not block. It has run, or never will, by the time that Inspect returns.
 func (e *Engine) Inspect(look func(*mcptt.Core), event mcptt.Event) error {
 	return e.submit(context.Background(), request{event: event, first: look})

@@ -22,6 +22,15 @@ type call struct {
 	spurts    []*spurt // of the talkers whose voice has begun, the overriding one first
 	listeners map[mcptt.Leg]listener
 	mixer     *mixer // nil unless somebody hears two talkers, or has done so since they last heard nobody
+	// These are empty between plans, and kept to spare the collector.
+	spare    map[mcptt.Leg]listener
+	audience map[mcptt.Leg][2]*spurt
+}
+
+func newCall(p *Plane) *call {
+	c := &call{plane: p, listeners: map[mcptt.Leg]listener{}, spare: map[mcptt.Leg]listener{}, audience: map[mcptt.Leg][2]*spurt{}}
+	c.route.Store(&mcptt.Route{})
+	return c
 }
 
 // listener is a leg's stream, and what feeds it.
@@ -97,8 +106,8 @@ func (c *call) plan() {
 		c.mixer.outputs.vacate()
 	}
 	before := c.listeners
-	c.listeners = make(map[mcptt.Leg]listener, len(before))
-	for leg, hears := range c.audience() {
+	c.listeners, c.spare = c.spare, before
+	for leg, hears := range c.findAudience() {
 		if sink := c.plane.sink(leg, c); sink != nil {
 			c.seat(leg, sink, hears, before)
 		}
@@ -106,6 +115,8 @@ func (c *call) plan() {
 	for _, gone := range before {
 		c.dismiss(gone)
 	}
+	clear(before)
+	clear(c.audience)
 	for _, s := range c.spurts {
 		s.outputs.prune()
 	}
@@ -114,17 +125,18 @@ func (c *call) plan() {
 	}
 }
 
-// audience gives the spurts that are meant for each leg.
-func (c *call) audience() map[mcptt.Leg][2]*spurt {
-	audience := map[mcptt.Leg][2]*spurt{}
+// findAudience gives the spurts that are meant for each leg.
+func (c *call) findAudience() map[mcptt.Leg][2]*spurt {
 	for _, s := range c.spurts {
-		for _, leg := range slices.Concat(s.route.Listeners, s.route.Waiting) {
-			hears := audience[leg]
-			hears[slices.Index(hears[:], nil)] = s
-			audience[leg] = hears
+		for _, legs := range [][]mcptt.Leg{s.route.Listeners, s.route.Waiting} {
+			for _, leg := range legs {
+				hears := c.audience[leg]
+				hears[slices.Index(hears[:], nil)] = s
+				c.audience[leg] = hears
+			}
 		}
 	}
-	return audience
+	return c.audience
 }
 
 // seat gives a leg its stream, which it takes out of before if it had one there.

@@ -1,13 +1,13 @@
 package media
 
 import (
-	"crosspatch/gateway/internal/udpbatch"
+	"crosspatch/internal/udpsocket"
 	"crosspatch/transcode"
 )
 
 // outgoing gathers a call's packets while its lock is held, so that they leave together.
 type outgoing struct {
-	batch           udpbatch.Batch
+	batch           udpsocket.Batch
 	failed          int
 	repacked        repacked
 	payload, packet []byte

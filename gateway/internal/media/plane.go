@@ -6,7 +6,7 @@ import (
 	"sync"
 
 	"crosspatch/gateway/internal/monitor"
-	"crosspatch/gateway/internal/udpbatch"
+	"crosspatch/internal/udpsocket"
 	"crosspatch/lmr"
 	"crosspatch/mcptt"
 	"crosspatch/transcode"
@@ -57,7 +57,8 @@ type Plane struct {
 	offer    func(mcptt.Event) bool
 	running  sync.WaitGroup
 	backlog  backlog
-	sender   *udpbatch.Sender
+	sender   *udpsocket.Sender
+	poller   udpsocket.Poller
 	recorder Recorder // may be nil
 
 	mu       sync.RWMutex
@@ -71,7 +72,7 @@ type Plane struct {
 // NewPlane returns a plane with the given groups' settings. offer hands the core an event without waiting.
 func NewPlane(groups map[string]Settings, offer func(mcptt.Event) bool, m *monitor.Monitor) *Plane {
 	return &Plane{
-		monitor: m, offer: offer, sender: udpbatch.NewSender(), settings: groups, regroups: map[string]mcptt.Regroup{},
+		monitor: m, offer: offer, sender: udpsocket.NewSender(), settings: groups, regroups: map[string]mcptt.Regroup{},
 		legs: map[mcptt.Leg]*Source{}, calls: map[string]*call{}, talkers: map[mcptt.Leg]*call{},
 	}
 }
@@ -108,8 +109,7 @@ func (p *Plane) reroute(route *mcptt.Route) {
 		return
 	}
 	if c == nil {
-		c = &call{plane: p}
-		c.route.Store(&mcptt.Route{})
+		c = newCall(p)
 		p.calls[route.Group] = c
 	}
 	before := c.route.Swap(route)
@@ -151,6 +151,7 @@ func (p *Plane) sink(leg mcptt.Leg, asker *call) Sink {
 
 // Close waits for the last routes to take effect. No more may come.
 func (p *Plane) Close() {
+	p.poller.Close()
 	p.running.Wait()
 	p.sender.Close()
 }

@@ -252,12 +252,17 @@ func TestOneTalkersPacketsAllocateNothing(t *testing.T) {
 		t.Cleanup(func() { _ = socket.Close() })
 		return socket
 	}
+	defer p.Close()
 	phones := listen()
 	from := phones.LocalAddr().(*net.UDPAddr).AddrPort()
 	var ports []*port
 	legs := []mcptt.Leg{{Endpoint: "talker", Group: "a"}, {Endpoint: "relayed", Group: "a"}, {Endpoint: "transcoded", Group: "b"}}
 	for _, l := range legs {
-		opened := p.Open(l, listen()).(*port)
+		audio, err := p.Open(l, listen())
+		if err != nil {
+			t.Fatal(err)
+		}
+		opened := audio.(*port)
 		opened.Connect(from, netip.Addr{}, p.Offer(l.Group))
 		defer opened.Close()
 		ports = append(ports, opened)

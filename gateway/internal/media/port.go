@@ -7,37 +7,34 @@ import (
 	"net"
 	"net/netip"
 	"slices"
-	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/pion/rtp"
-	"golang.org/x/net/ipv4"
-	"golang.org/x/net/ipv6"
+	"go.uber.org/zap"
 
-	"crosspatch/gateway/internal/udpbatch"
+	"crosspatch/internal/udpsocket"
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/rtpmap"
 	"crosspatch/mcptt/server"
 	"crosspatch/transcode"
 )
 
-// longestDatagram fills 2 kB with its stamp.
-const longestDatagram = 2048 - stampSize
-
 // port is an MCPTT leg's RTP socket: a source when its client talks, and a sink otherwise.
 type port struct {
 	source *Source
-	socket *net.UDPConn
-	outlet udpbatch.Socket
-	path   server.Path
-	peer   atomic.Pointer[peer]
+	*udpsocket.Socket
+	path server.Path
+	peer atomic.Pointer[peer]
 	// modeLimit is one more than the AMR-WB mode that the client asks for, or 0.
 	modeLimit atomic.Int32
-	reader    sync.WaitGroup
-	unpackers map[transcode.Format]*transcode.Unpacker // the reader's
 
 	sender
+
+	// These are the reader's.
+	unpackers map[transcode.Format]*transcode.Unpacker
+	packet    rtp.Packet
+	noted     time.Time
 }
 
 // peer is what SDP has settled. It is replaced, never changed.
@@ -55,14 +52,18 @@ func newPeer(common []agreed, settings Settings) *peer {
 }
 
 // Open takes over a leg's voice socket.
-func (p *Plane) Open(leg mcptt.Leg, socket *net.UDPConn) server.Audio {
+func (p *Plane) Open(leg mcptt.Leg, conn *net.UDPConn) (server.Audio, error) {
+	socket, err := udpsocket.Adopt(conn)
+	if err != nil {
+		return nil, err
+	}
 	opened := &port{
-		source: p.Source(leg, transcode.ConditionerOptions{}), socket: socket, outlet: p.sender.Adopt(socket), unpackers: map[transcode.Format]*transcode.Unpacker{},
+		source: p.Source(leg, transcode.ConditionerOptions{}), Socket: socket, unpackers: map[transcode.Format]*transcode.Unpacker{},
 		sender: sender{ssrc: rand.Uint32(), nextSequence: uint16(rand.Uint32() >> 17), nextTimestamp: rand.Uint32()},
 	}
-	askForStamps(socket)
+	socket.AskForStamps()
 	opened.source.relays, opened.path = true, direct{opened}
-	return opened
+	return opened, nil
 }
 
 func (p *port) Use(path server.Path) { p.path = path }
@@ -90,8 +91,9 @@ func (p *port) Connect(address netip.AddrPort, alsoFrom netip.Addr, formats []rt
 	}
 	next := newPeer(common, settings)
 	next.address, next.alsoFrom = address, alsoFrom
-	if p.peer.Swap(next) == nil {
-		p.reader.Go(p.read)
+	p.peer.Store(next)
+	if err := p.source.plane.poller.Serve(p.Socket, p.take); err != nil && !errors.Is(err, net.ErrClosed) {
+		p.source.plane.monitor.Log.Error("a leg's voice cannot be read", zap.String("group", p.source.leg.Group), zap.Error(err))
 	}
 	p.source.Listen(p)
 	return describe(common[0].Format, common[0].payloadType), true
@@ -101,8 +103,7 @@ func (p *port) SSRC() uint32 { return p.ssrc }
 
 func (p *port) Close() {
 	p.source.Close()
-	p.outlet.Close()
-	p.reader.Wait()
+	p.Socket.Close()
 }
 
 func (p *port) Variant() Variant {
@@ -118,26 +119,13 @@ func (p *port) Variant() Variant {
 	return Variant{Codec: format.Codec, Modes: modes, DTX: peer.dtx}
 }
 
-func (p *port) read() {
-	plane, buffer := p.source.plane, make([]byte, stampSize+longestDatagram)
-	stamp, buffer := buffer[:stampSize], buffer[stampSize:]
-	var packet rtp.Packet
-	var noted time.Time
-	for {
-		n, stamped, _, from, err := p.socket.ReadMsgUDPAddrPort(buffer, stamp)
-		if errors.Is(err, net.ErrClosed) {
-			return
-		}
-		if err != nil {
-			continue
-		}
-		now := time.Now()
-		if reason := p.receive(now, from, buffer[:n], &packet); reason != "" {
-			plane.monitor.DropPacket("rtp", reason)
-		} else if now.Sub(noted) > 10*time.Millisecond { // so that one talker's flood weighs little
-			plane.backlog.note(now, stamp[:stamped])
-			noted = now
-		}
+func (p *port) take(d udpsocket.Datagram) {
+	plane, now := p.source.plane, time.Now()
+	if reason := p.receive(now, d.From, d.Content, &p.packet); reason != "" {
+		plane.monitor.DropPacket("rtp", reason)
+	} else if now.Sub(p.noted) > 10*time.Millisecond { // so that one talker's flood weighs little
+		plane.backlog.note(now, d.Came)
+		p.noted = now
 	}
 }
 
@@ -188,10 +176,4 @@ func (p *port) unpack(format transcode.Format, payload []byte) ([][]byte, error)
 		p.source.replan()
 	}
 	return frames, err
-}
-
-// Mark is a wish, and only the one for the socket's own family can come true.
-func (p *port) Mark(dscp uint8) {
-	_ = ipv4.NewConn(p.socket).SetTOS(int(dscp) << 2)
-	_ = ipv6.NewConn(p.socket).SetTrafficClass(int(dscp) << 2)
 }

@@ -130,6 +130,6 @@ func (s *portStream) send(now time.Time, to *peer, sequence uint16, timestamp ui
 	if datagram, address, err := p.path.Prepare(o.packet); err != nil {
 		o.failed++
 	} else if datagram != nil {
-		o.batch.Add(&p.outlet, address, datagram)
+		o.batch.Add(p.Socket, address, datagram)
 	}
 }

@@ -34,7 +34,7 @@ func (m *Monitor) group(id string, scope *mcptt.Scope) *groupState {
 	return g
 }
 
-// Conceal takes a group that has been closed out of the metrics. Only the core's goroutine calls it.
+// Conceal takes a group that has been closed out of the metrics. It is called only in the core's turn.
 func (m *Monitor) Conceal(group string) {
 	if g := m.groups[group]; g != nil && g.label != unnamed {
 		m.dropSeries(g)

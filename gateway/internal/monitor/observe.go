@@ -11,7 +11,7 @@ import (
 	"crosspatch/mcptt"
 )
 
-// Observe logs and counts an action of the core. Only the core's goroutine calls it.
+// Observe logs and counts an action of the core. It is called only in the core's turn.
 func (m *Monitor) Observe(action mcptt.Action) {
 	if action.To != "" {
 		m.observeLeg(action)

@@ -66,7 +66,6 @@ var octetAligned = transcode.Format{Codec: transcode.AMRWB, OctetAlign: true}
 
 // stream calls send for each talker every 20 ms, spread evenly, and counts what the listeners get.
 func stream(talkers int, listeners []*socket, send func(talker, frame int)) (delivered, bytes int) {
-	reads := new(batch)
 	count := func(datagram []byte, _ time.Time) { delivered, bytes = delivered+1, bytes+len(datagram) }
 	began := time.Now()
 	for frame := range int(benchTime / frameTime) {
@@ -75,12 +74,12 @@ func stream(talkers int, listeners []*socket, send func(talker, frame int)) (del
 			send(talker, frame)
 		}
 		for i := frame % listenEvery; i < len(listeners); i += listenEvery {
-			reads.drain(listeners[i], count)
+			listeners[i].drain(count)
 		}
 	}
 	time.Sleep(100 * time.Millisecond)
 	for _, s := range listeners {
-		reads.drain(s, count)
+		s.drain(count)
 	}
 	return delivered, bytes
 }
@@ -101,8 +100,9 @@ func (e *rtpengine) through(talkers, listeners []*socket, ports []netip.AddrPort
 	return float64((e.cpu() - before).Microseconds()) / float64(delivered), bytes / delivered
 }
 
-// bareSend counts only the time inside sendmmsg, with a whole 20 ms of packets sent at a go.
-func bareSend(b *testing.B) float64 {
+// bareSend counts only the time inside sendmmsg, which is given one call's packets at a time. Each 20 ms of them go in
+// so many bursts: one keeps the kernel's caches warm, and one for each call is the pace of speech.
+func bareSend(b *testing.B, bursts int) float64 {
 	listeners := sockets(b, calls*audience)
 	conn, err := net.ListenPacket("udp4", "127.0.0.1:0")
 	check(b, err)
@@ -115,10 +115,10 @@ func bareSend(b *testing.B) float64 {
 	defer runtime.UnlockOSThread()
 	var used time.Duration
 	sender := ipv4.NewPacketConn(conn)
-	delivered, _ := stream(1, listeners, func(int, int) {
+	delivered, _ := stream(bursts, listeners, func(burst, _ int) {
 		var before, after unix.Timespec
 		check(b, unix.ClockGettime(unix.CLOCK_THREAD_CPUTIME_ID, &before))
-		for some := range slices.Chunk(messages, audience) {
+		for some := range slices.Chunk(messages[burst*len(messages)/bursts:][:len(messages)/bursts], audience) {
 			_, err := sender.WriteBatch(some, 0)
 			check(b, err)
 		}
@@ -137,7 +137,7 @@ func BenchmarkRelay(b *testing.B) {
 	if report.FramesLost > 0 || len(report.Failures) > 0 {
 		b.Fatalf("%d frames were lost: %v", report.FramesLost, report.Failures)
 	}
-	bare, e := bareSend(b), startRTPEngine(b)
+	bare, warm, e := bareSend(b, calls), bareSend(b, 1), startRTPEngine(b)
 
 	talkers, listeners := sockets(b, calls), sockets(b, calls*audience)
 	var ports []netip.AddrPort
@@ -153,7 +153,7 @@ func BenchmarkRelay(b *testing.B) {
 	}
 	paired, _ := e.through(talkers, listeners, ports, octetAligned, 96)
 	for unit, value := range map[string]float64{
-		"ns/op": 0, "crosspatch-µs": report.CPUPerFrameUS, "bare-µs": bare, "rtpengine-calls-µs": paired, "rtpengine-fan-out-µs": fanned,
+		"ns/op": 0, "crosspatch-µs": report.CPUPerFrameUS, "bare-µs": bare, "bare-in-bursts-µs": warm, "rtpengine-calls-µs": paired, "rtpengine-fan-out-µs": fanned,
 		"of-bare": report.CPUPerFrameUS / bare, "of-rtpengine-calls": report.CPUPerFrameUS / paired, "of-rtpengine-fan-out": report.CPUPerFrameUS / fanned,
 	} {
 		b.ReportMetric(value, unit)

@@ -36,9 +36,9 @@ func (t *talk) enterLate(ctx context.Context) error {
 	if t.VoiceOnly {
 		return nil
 	}
-	p, reads := t.latecomer, new(batch)
+	p := t.latecomer
 	pause.For(ctx, 500*time.Millisecond)
-	reads.drain(p.socket, func([]byte, time.Time) {})
+	p.socket.drain(func([]byte, time.Time) {})
 	began := time.Now()
 	if _, err := p.call(ctx, t.group.id, false); err != nil {
 		return err
@@ -49,7 +49,7 @@ func (t *talk) enterLate(ctx context.Context) error {
 	var first time.Time
 	for tries := 0; first.IsZero() && tries < 10; tries++ {
 		pause.For(ctx, 100*time.Millisecond)
-		reads.drain(p.socket, func(datagram []byte, came time.Time) {
+		p.socket.drain(func(datagram []byte, came time.Time) {
 			if first.IsZero() && len(datagram) > 12 {
 				first = came
 			}

@@ -30,7 +30,6 @@ type talk struct {
 	index     int
 	latecomer *phone
 	radio     *rig.Radio
-	batch     batch
 	started   bool
 }
 

@@ -13,7 +13,6 @@ import (
 
 // turn is one talk spurt, as the phones of a call hear it.
 type turn struct {
-	batch *batch
 	// talker is nil for a radio.
 	talker *phone
 	said   speech
@@ -33,7 +32,7 @@ type ear struct {
 }
 
 func (t *talk) newTurn(talker *phone, said speech) *turn {
-	n := &turn{batch: &t.batch, talker: talker, said: said, overheard: rig.Hearing{Codec: phoneFormat().Codec}, unpacker: transcode.NewUnpacker(phoneFormat())}
+	n := &turn{talker: talker, said: said, overheard: rig.Hearing{Codec: phoneFormat().Codec}, unpacker: transcode.NewUnpacker(phoneFormat())}
 	for _, p := range t.group.phones {
 		if p != talker {
 			n.ears = append(n.ears, ear{phone: p})
@@ -56,7 +55,7 @@ func (t *turn) listen(frame int) {
 func (t *turn) drain(i int) {
 	e := &t.ears[i]
 	var packet rtp.Packet
-	t.batch.drain(e.socket, func(datagram []byte, came time.Time) {
+	e.socket.drain(func(datagram []byte, came time.Time) {
 		if packet.Unmarshal(datagram) != nil || len(packet.Payload) == 0 {
 			return
 		}

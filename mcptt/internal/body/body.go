@@ -174,8 +174,13 @@ func (b Body) Marshal() (contentType string, data []byte) {
 	case 1:
 		return parts[0].contentType, parts[0].content
 	}
-	var buffer bytes.Buffer
-	writer := multipart.NewWriter(&buffer)
+	const framing = 128 // of one part
+	size := 0
+	for _, p := range parts {
+		size += len(p.content) + framing
+	}
+	buffer := bytes.NewBuffer(make([]byte, 0, size))
+	writer := multipart.NewWriter(buffer)
 	// Nothing below can fail: the boundary is a prefix of a valid one, and a bytes.Buffer takes every write.
 	_ = writer.SetBoundary(writer.Boundary()[:20])
 	for _, p := range parts {
@@ -231,6 +236,9 @@ func newDecoder(content []byte) *xml.Decoder {
 }
 
 func escapeXML(text string) string {
+	if !strings.ContainsFunc(text, func(r rune) bool { return r < ' ' || r > '~' || strings.ContainsRune(`"&'<>`, r) }) {
+		return text
+	}
 	var escaped strings.Builder
 	_ = xml.EscapeText(&escaped, []byte(text)) // a strings.Builder takes every write
 	return escaped.String()

@@ -3,7 +3,6 @@ package body
 import (
 	"cmp"
 	"encoding/xml"
-	"fmt"
 	"strconv"
 	"strings"
 
@@ -119,15 +118,20 @@ func parseInfo(content []byte) (*Info, error) {
 }
 
 func (i *Info) marshal() []byte {
-	out := []byte(xml.Header + `<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params>`)
+	out := append(make([]byte, 0, 896), xml.Header+`<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params>`...)
+	add := func(pieces ...string) {
+		for _, piece := range pieces {
+			out = append(out, piece...)
+		}
+	}
 	bare := func(name, value string) {
 		if value != "" {
-			out = fmt.Appendf(out, "<%s>%s</%[1]s>", name, escapeXML(value))
+			add("<", name, ">", escapeXML(value), "</", name, ">")
 		}
 	}
 	wrapped := func(name, wrapper, value string) {
 		if value != "" {
-			out = fmt.Appendf(out, `<%s type="Normal"><%s>%s</%[2]s></%[1]s>`, name, wrapper, escapeXML(value))
+			add("<", name, ` type="Normal"><`, wrapper, ">", escapeXML(value), "</", wrapper, "></", name, ">")
 		}
 	}
 	flag := func(name string, value *bool) {

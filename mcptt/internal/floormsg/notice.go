@@ -62,9 +62,9 @@ func FromNotice(n mcptt.Floor, style Style) Message {
 	m := Message{Type: keyOf(kinds, n.Kind, Idle), Indicator: &indicator}
 	switch m.Type {
 	case Granted:
-		m.Duration, m.Priority = new(uint16(min(math.Ceil(n.Duration.Seconds()), math.MaxUint16))), &n.Priority
+		m.Duration, m.Priority = new(uint16(min(math.Ceil(n.Duration.Seconds()), math.MaxUint16))), new(n.Priority)
 	case Taken:
-		m.Talker, m.Permission, m.Sequence, m.AudioSSRC = n.Talker.ID, new(uint16(1)), &n.Sequence, &style.AudioSSRC
+		m.Talker, m.Permission, m.Sequence, m.AudioSSRC = n.Talker.ID, new(uint16(1)), new(n.Sequence), new(style.AudioSSRC)
 		if n.ListenOnly {
 			*m.Permission = 0
 		}
@@ -75,7 +75,7 @@ func FromNotice(n mcptt.Floor, style Style) Message {
 			m.Alias, m.Location = party.AliasURI(n.Talker), n.Talker.Location
 		}
 	case Idle:
-		m.Sequence = &n.Sequence
+		m.Sequence = new(n.Sequence)
 	case PositionInfo:
 		m.Queue = &QueueInfo{Position: notQueued, Priority: n.Priority}
 		if n.Position > 0 {

@@ -4,7 +4,6 @@ package mediapath
 
 import (
 	"encoding/binary"
-	"net"
 	"net/netip"
 	"sync"
 	"time"
@@ -22,9 +21,14 @@ type Peer struct {
 	SSRC *uint32
 }
 
+// Socket is what a path sends from.
+type Socket interface {
+	WriteToUDPAddrPort(datagram []byte, to netip.AddrPort) (int, error)
+}
+
 // Path is safe for concurrent use, with one goroutine receiving.
 type Path struct {
-	socket *net.UDPConn
+	socket Socket
 
 	mu   sync.Mutex
 	peer Peer
@@ -38,7 +42,7 @@ type Path struct {
 }
 
 // New leaves the socket to the caller, to read and to close.
-func New(socket *net.UDPConn) *Path { return &Path{socket: socket} }
+func New(socket Socket) *Path { return &Path{socket: socket} }
 
 // Connect keeps what has been learnt, unless the peer gives another address.
 func (p *Path) Connect(peer Peer) {

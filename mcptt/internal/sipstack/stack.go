@@ -19,7 +19,11 @@ import (
 
 var quiet = slog.New(slog.DiscardHandler)
 
-func init() { sip.SetDefaultLogger(quiet) }
+func init() {
+	sip.SetDefaultLogger(quiet)
+	// sipgo never stops this timer, which holds an INVITE and its answer in memory. transactions.settle does its work.
+	sip.Timer_M = sip.T1
+}
 
 // Handler takes a stack's requests. Its methods are called on many goroutines.
 type Handler interface {

@@ -128,7 +128,10 @@ func (s *Stack) start(in *Incoming, size int) {
 			s.handler.Request(in)
 		}
 		if answer := in.answer.Swap(nil); answer != nil && !in.IsInvite() && in.wire.stream == nil {
-			t.answers.keep(key, answer, size > 0)
+			// A first challenge changes nothing, so a repeat may have a new one (RFC 3261 section 26.3.2.4).
+			if answer.StatusCode != 401 || in.GetHeader("Authorization") != nil {
+				t.answers.keep(key, answer, size > 0)
+			}
 			keep = false
 		}
 		if in.tx.TerminateGracefully(); !keep {

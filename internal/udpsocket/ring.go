@@ -1,7 +1,6 @@
-package udpbatch
+package udpsocket
 
 import (
-	"encoding/binary"
 	"errors"
 	"sync/atomic"
 	"unsafe"
@@ -14,9 +13,10 @@ const ringSize = 64
 
 // These, and the three layouts below, are from io_uring_setup(2) and io_uring_enter(2).
 const (
-	setupSubmitAll    = 1 << 7 // Linux 5.18; an older kernel refuses it, and so gets no ring
+	setupSubmitAll    = 1 << 7
+	setupOfLinux61    = 1<<12 | 1<<13 // IORING_SETUP_SINGLE_ISSUER and IORING_SETUP_DEFER_TASKRUN
 	enterGetEvents    = 1
-	opSendMessage     = 9
+	opSend            = 26
 	submissionsOffset = 0x10000000
 )
 
@@ -31,11 +31,13 @@ type submission struct {
 	opcode, _ uint8
 	_         uint16
 	fd        int32
-	_         uint64
-	address   uint64
+	to        uint64
+	content   uint64
 	length    uint32
 	flags     uint32
-	_         [4]uint64
+	_         [3]uint32
+	toLength  uint16
+	_         [9]uint16
 }
 
 type completion struct {
@@ -44,20 +46,21 @@ type completion struct {
 	_      uint32
 }
 
-// ring is an io_uring that is empty between calls. The kernel reads messages in place, and Go's heap does not move.
+// ring is an io_uring that is empty between calls. The kernel reads addresses in place, and Go's heap does not move.
 type ring struct {
 	fd                                     uintptr
 	mapped                                 [2][]byte
 	submitTail, completeHead, completeTail *atomic.Uint32
 	submissions                            []submission
 	completions                            []completion
-	messages                               [ringSize]message
+	held                                   [ringSize]*Socket
+	addresses                              [ringSize]address
 }
 
-type message struct {
-	header unix.Msghdr
-	vector unix.Iovec
-	to     [unix.SizeofSockaddrInet6]byte
+// ringsServe reports whether a send on a ring takes an address. That came with these flags, and has no sign of its own.
+func ringsServe() bool {
+	fd, _, refusal := unix.Syscall(unix.SYS_IO_URING_SETUP, 1, uintptr(unsafe.Pointer(&parameters{flags: setupOfLinux61})), 0)
+	return refusal == 0 && unix.Close(int(fd)) == nil
 }
 
 func newRing() (*ring, error) {
@@ -97,19 +100,25 @@ func (r *ring) close() {
 func (r *ring) send(some []datagram, content []byte) (failed int, sound bool) {
 	tail, count := r.submitTail.Load(), uint32(0)
 	for _, d := range some {
-		if d.from.fd < 0 {
+		if !d.from.hold() {
 			continue
 		}
-		m := &r.messages[count]
-		m.fill(d, content)
+		to := &r.addresses[count]
+		r.held[count] = d.from
 		r.submissions[(tail+count)%ringSize] = submission{
-			opcode: opSendMessage, fd: d.from.fd, address: uint64(uintptr(unsafe.Pointer(&m.header))), length: 1, flags: unix.MSG_DONTWAIT | unix.MSG_NOSIGNAL,
+			opcode: opSend, fd: d.from.fd, flags: unix.MSG_DONTWAIT | unix.MSG_NOSIGNAL,
+			to: uint64(uintptr(unsafe.Pointer(to))), toLength: uint16(to.set(d.to, d.from.ipv6)),
+			content: uint64(uintptr(unsafe.Pointer(unsafe.SliceData(content[d.start:])))), length: uint32(d.end - d.start),
 		}
 		count++
 	}
 	r.submitTail.Store(tail + count)
 	// The raw call spares the scheduler from handing the processor to another thread each time.
 	_, _, _ = unix.RawSyscall6(unix.SYS_IO_URING_ENTER, r.fd, uintptr(count), 0, enterGetEvents, 0, 0)
+	for _, s := range r.held[:count] {
+		s.release()
+	}
+	clear(r.held[:count])
 	head, end := r.completeHead.Load(), r.completeTail.Load()
 	for at := head; at != end; at++ {
 		if r.completions[at%uint32(len(r.completions))].result < 0 {
@@ -118,19 +127,4 @@ func (r *ring) send(some []datagram, content []byte) (failed int, sound bool) {
 	}
 	r.completeHead.Store(end)
 	return failed + int(count-(end-head)), end-head == count
-}
-
-func (m *message) fill(d datagram, content []byte) {
-	m.to = [unix.SizeofSockaddrInet6]byte{}
-	binary.BigEndian.PutUint16(m.to[2:], d.to.Port())
-	if address := d.to.Addr().Unmap(); address.Is4() && !d.from.ipv6 {
-		binary.NativeEndian.PutUint16(m.to[:], unix.AF_INET)
-		*(*[4]byte)(m.to[4:]), m.header.Namelen = address.As4(), unix.SizeofSockaddrInet4
-	} else {
-		binary.NativeEndian.PutUint16(m.to[:], unix.AF_INET6)
-		*(*[16]byte)(m.to[8:]), m.header.Namelen = address.As16(), unix.SizeofSockaddrInet6
-	}
-	m.vector.Base, m.header.Name, m.header.Iov = unsafe.SliceData(content[d.start:]), &m.to[0], &m.vector
-	m.vector.SetLen(d.end - d.start)
-	m.header.SetIovlen(1)
 }

@@ -1,4 +1,4 @@
-package udpbatch
+package udpsocket
 
 import (
 	"fmt"
@@ -15,6 +15,15 @@ func listen(t *testing.T, address string) (*net.UDPConn, netip.AddrPort) {
 	}
 	t.Cleanup(func() { _ = conn.Close() })
 	return conn, conn.LocalAddr().(*net.UDPAddr).AddrPort()
+}
+
+func adopt(t *testing.T, conn *net.UDPConn) *Socket {
+	s, err := Adopt(conn)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(s.Close)
+	return s
 }
 
 func bothWays(t *testing.T, test func(*testing.T, *Sender)) {
@@ -39,16 +48,16 @@ func TestEachDatagramLeavesItsOwnSocketInOrder(t *testing.T) {
 	for _, ends := range [][2]string{{"127.0.0.1:0", "127.0.0.1:0"}, {"[::1]:0", "[::1]:0"}, {"[::]:0", "127.0.0.1:0"}} {
 		bothWays(t, func(t *testing.T, s *Sender) {
 			listener, to := listen(t, ends[1])
-			var sockets [3]Socket
+			var sockets [3]*Socket
 			var ports [3]uint16
 			for i := range sockets {
 				conn, address := listen(t, ends[0])
-				sockets[i], ports[i] = s.Adopt(conn), address.Port()
+				sockets[i], ports[i] = adopt(t, conn), address.Port()
 			}
 			var b Batch
 			for range 5 { // round the ring, and past its end
 				for i := range ringSize + 7 {
-					b.Add(&sockets[i%3], to, fmt.Append(nil, "frame ", i))
+					b.Add(sockets[i%3], to, fmt.Append(nil, "frame ", i))
 				}
 				if failed := s.Flush(&b); failed != 0 {
 					t.Fatalf("%d failed", failed)
@@ -70,11 +79,11 @@ func TestClosedOrFailingSocketCostsOnlyItsOwnDatagram(t *testing.T) {
 		listener, to := listen(t, "127.0.0.1:0")
 		first, _ := listen(t, "127.0.0.1:0")
 		second, _ := listen(t, "127.0.0.1:0")
-		closed, open := s.Adopt(first), s.Adopt(second)
+		closed, open := adopt(t, first), adopt(t, second)
 		var b Batch
-		b.Add(&closed, to, []byte("closed"))
-		b.Add(&open, netip.MustParseAddrPort("[::1]:9"), []byte("another family"))
-		b.Add(&open, to, []byte("sound"))
+		b.Add(closed, to, []byte("closed"))
+		b.Add(open, netip.MustParseAddrPort("[::1]:9"), []byte("another family"))
+		b.Add(open, to, []byte("sound"))
 		closed.Close()
 		listen(t, "127.0.0.1:0") // which is given the descriptor
 		failed, buffer := s.Flush(&b), make([]byte, 100)
@@ -82,8 +91,8 @@ func TestClosedOrFailingSocketCostsOnlyItsOwnDatagram(t *testing.T) {
 			t.Errorf("%d failed, and %q came first", failed, buffer[:n])
 		}
 		if allocations := testing.AllocsPerRun(20, func() {
-			b.Add(&open, to, buffer)
-			b.Add(&open, to, buffer)
+			b.Add(open, to, buffer)
+			b.Add(open, to, buffer)
 			s.Flush(&b)
 		}); allocations > 0 {
 			t.Errorf("sending allocates %g times", allocations)

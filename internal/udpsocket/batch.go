@@ -1,7 +1,4 @@
-// Package udpbatch sends many datagrams, each from a socket of its own, in one system call. On a machine with guards
-// against speculation, entering the kernel costs nearly as much as the sending does. Where io_uring is not allowed, as
-// in most containers, it sends them one by one.
-package udpbatch
+package udpsocket
 
 import (
 	"errors"
@@ -9,21 +6,38 @@ import (
 	"net/netip"
 	"runtime"
 	"slices"
-	"sync"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
 
-// Sender is safe for concurrent use.
-type Sender struct {
-	rings chan *ring
-	// closing keeps a descriptor from being closed, and given to some file, while a ring names it.
-	closing sync.RWMutex
+// WriteToUDPAddrPort sends one datagram. It never waits for room.
+func (s *Socket) WriteToUDPAddrPort(content []byte, to netip.AddrPort) (int, error) {
+	if !s.hold() {
+		return 0, net.ErrClosed
+	}
+	defer s.release()
+	var name address
+	length := name.set(to, s.ipv6)
+	_, _, failure := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(s.fd), uintptr(unsafe.Pointer(unsafe.SliceData(content))), uintptr(len(content)),
+		unix.MSG_DONTWAIT, uintptr(unsafe.Pointer(&name)), uintptr(length))
+	if failure != 0 {
+		return 0, failure
+	}
+	return len(content), nil
 }
+
+// Sender sends many datagrams, each from a socket of its own, in one system call. On a machine with guards against
+// speculation, entering the kernel costs nearly as much as the sending does. Where io_uring is not allowed, as in most
+// containers, it sends them one by one. It is safe for concurrent use.
+type Sender struct{ rings chan *ring }
 
 // NewSender has a ring for each goroutine that can be running, or none.
 func NewSender() *Sender {
 	s := &Sender{rings: make(chan *ring, runtime.GOMAXPROCS(0)+2)}
+	if !ringsServe() {
+		return s
+	}
 	for range cap(s.rings) {
 		if r, err := newRing(); err == nil {
 			s.rings <- r
@@ -49,34 +63,6 @@ func (s *Sender) borrow() *ring {
 	default:
 		return nil
 	}
-}
-
-// Socket is one to send from. It must be closed by its own Close.
-type Socket struct {
-	sender *Sender
-	conn   *net.UDPConn
-	fd     int32 // negative once it is closed
-	ipv6   bool
-}
-
-// Adopt takes over the closing of a socket. Its owner may go on reading it.
-func (s *Sender) Adopt(conn *net.UDPConn) Socket {
-	adopted := Socket{sender: s, conn: conn, fd: -1}
-	if raw, err := conn.SyscallConn(); err == nil {
-		_ = raw.Control(func(fd uintptr) { // it fails only for a closed socket
-			family, _ := unix.GetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_DOMAIN)
-			adopted.fd, adopted.ipv6 = int32(fd), family == unix.AF_INET6
-		})
-	}
-	return adopted
-}
-
-// Close drops what waits to be sent from the socket.
-func (s *Socket) Close() {
-	s.sender.closing.Lock()
-	s.fd = -1
-	s.sender.closing.Unlock()
-	_ = s.conn.Close()
 }
 
 type datagram struct {
@@ -105,12 +91,10 @@ func (s *Sender) Flush(b *Batch) (failed int) {
 	r := s.borrow()
 	for some := range slices.Chunk(b.waiting, ringSize) {
 		if r == nil || len(some) == 1 {
-			failed += s.sendSingly(some, b.content)
+			failed += sendSingly(some, b.content)
 			continue
 		}
-		s.closing.RLock()
 		lost, sound := r.send(some, b.content)
-		s.closing.RUnlock()
 		if failed += lost; !sound {
 			r.close()
 			r = nil
@@ -124,9 +108,9 @@ func (s *Sender) Flush(b *Batch) (failed int) {
 	return failed
 }
 
-func (s *Sender) sendSingly(some []datagram, content []byte) (failed int) {
+func sendSingly(some []datagram, content []byte) (failed int) {
 	for _, d := range some {
-		if _, err := d.from.conn.WriteToUDPAddrPort(content[d.start:d.end], d.to); err != nil && !errors.Is(err, net.ErrClosed) {
+		if _, err := d.from.WriteToUDPAddrPort(content[d.start:d.end], d.to); err != nil && !errors.Is(err, net.ErrClosed) {
 			failed++
 		}
 	}
