@@ -23,8 +23,8 @@ type Estimate struct {
 	tardy bool
 }
 
-// Delay is how long the first frame of a spurt is held.
-func (e *Estimate) Delay() time.Duration {
+// current is how long the first frame of a spurt is held.
+func (e *Estimate) current() time.Duration {
 	if e.delay == 0 {
 		return firstDelay
 	}
@@ -34,7 +34,7 @@ func (e *Estimate) Delay() time.Duration {
 // learn rises at once and falls by halves.
 func (e *Estimate) learn(worstLateness time.Duration) {
 	needed := min(worstLateness+leastDelay, mostDelay)
-	e.delay, e.tardy = max(needed, (e.Delay()+needed)/2), worstLateness > 0
+	e.delay, e.tardy = max(needed, (e.current()+needed)/2), worstLateness > 0
 }
 
 // Weight is how much a frame would be missed.
@@ -109,7 +109,7 @@ func (p *Playout[T]) Put(now time.Time, frame Frame[T]) bool {
 	}
 	if p.arrivals == 0 {
 		p.firstArrival = now
-		p.due = later(p.due, now.Add(p.estimate.Delay()))
+		p.due = later(p.due, now.Add(p.estimate.current()))
 	}
 	p.worstLateness = max(p.worstLateness, now.Sub(p.firstArrival)-time.Duration(p.arrivals)*p.interval)
 	p.arrivals++

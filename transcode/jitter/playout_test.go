@@ -108,8 +108,8 @@ func TestDelayFollowsTheJitterUpAndDown(t *testing.T) {
 	for range 5 {
 		play(t, &estimate, 0, 50, steady, speech)
 	}
-	if estimate.Delay() > 25*ms {
-		t.Errorf("on a clean path the delay stays at %v", estimate.Delay())
+	if estimate.current() > 25*ms {
+		t.Errorf("on a clean path the delay stays at %v", estimate.current())
 	}
 }
 
