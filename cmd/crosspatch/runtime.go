@@ -13,6 +13,6 @@ func tuneRuntime() {
 	}
 	// With spare processors, a burst of signalling or a codec does not keep voice waiting for one.
 	if os.Getenv("GOMAXPROCS") == "" {
-		runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + 2)
+		runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + 3)
 	}
 }

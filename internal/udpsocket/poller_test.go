@@ -10,11 +10,11 @@ import (
 	"time"
 )
 
-func serve(t *testing.T, p *Poller, address string, receive func(Datagram)) (*Socket, netip.AddrPort) {
+func serve(t *testing.T, address string, receive func(Datagram)) (*Socket, netip.AddrPort) {
 	conn, at := listen(t, address)
 	s := adopt(t, conn)
 	s.AskForStamps()
-	if err := p.Serve(s, receive); err != nil {
+	if err := s.Serve(receive); err != nil {
 		t.Fatal(err)
 	}
 	return s, at
@@ -32,11 +32,10 @@ func next[T any](t *testing.T, from <-chan T) (value T) {
 
 func TestDatagramsComeInOrderWithTheirSenderAndTime(t *testing.T) {
 	for _, ends := range [][2]string{{"127.0.0.1:0", "127.0.0.1:0"}, {"[::1]:0", "[::1]:0"}, {"[::]:0", "127.0.0.1:0"}} {
-		var p Poller
 		var inside atomic.Int32
 		sender, from := listen(t, ends[1])
 		heard, began := make(chan string, 100), time.Now().Add(-time.Minute)
-		s, _ := serve(t, &p, ends[0], func(d Datagram) {
+		s, _ := serve(t, ends[0], func(d Datagram) {
 			defer inside.Add(-1)
 			heard <- fmt.Sprint(string(d.Content), d.From, d.Came.After(began), inside.Add(1))
 		})
@@ -50,13 +49,10 @@ func TestDatagramsComeInOrderWithTheirSenderAndTime(t *testing.T) {
 				}
 			}
 		}
-		p.Close()
 	}
 }
 
 func TestFloodedSocketsLeaveTheThreadsToOthers(t *testing.T) {
-	var p Poller
-	defer p.Close()
 	sender, _ := listen(t, "127.0.0.1:0")
 	stuck, free := make(chan struct{}), make(chan struct{})
 	defer close(free)
@@ -65,7 +61,7 @@ func TestFloodedSocketsLeaveTheThreadsToOthers(t *testing.T) {
 		for i := range readSize + 1 {
 			_, _ = sender.WriteToUDPAddrPort([]byte{byte(i)}, at)
 		}
-		if err := p.Serve(adopt(t, conn), func(d Datagram) {
+		if err := adopt(t, conn).Serve(func(d Datagram) {
 			if d.Content[0] == readSize {
 				stuck <- struct{}{}
 				<-free
@@ -78,11 +74,9 @@ func TestFloodedSocketsLeaveTheThreadsToOthers(t *testing.T) {
 }
 
 func TestCloseWaitsForTheReceiverAndFreesThePort(t *testing.T) {
-	var p Poller
-	defer p.Close()
 	var returned atomic.Bool
 	entered := make(chan struct{})
-	s, at := serve(t, &p, "127.0.0.1:0", func(Datagram) {
+	s, at := serve(t, "127.0.0.1:0", func(Datagram) {
 		close(entered)
 		time.Sleep(20 * time.Millisecond)
 		returned.Store(true)
@@ -92,7 +86,7 @@ func TestCloseWaitsForTheReceiverAndFreesThePort(t *testing.T) {
 	if s.Close(); !returned.Load() {
 		t.Error("Close did not wait")
 	}
-	if _, err := s.WriteToUDPAddrPort(nil, at); !errors.Is(err, net.ErrClosed) || !errors.Is(p.Serve(s, nil), net.ErrClosed) {
+	if _, err := s.WriteToUDPAddrPort(nil, at); !errors.Is(err, net.ErrClosed) || !errors.Is(s.Serve(nil), net.ErrClosed) {
 		t.Errorf("a closed socket was used: %v", err)
 	}
 	again, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(at))
@@ -103,10 +97,8 @@ func TestCloseWaitsForTheReceiverAndFreesThePort(t *testing.T) {
 }
 
 func TestReadingAllocatesNothing(t *testing.T) {
-	var p Poller
-	defer p.Close()
 	heard, content := make(chan struct{}), []byte("voice")
-	s, at := serve(t, &p, "127.0.0.1:0", func(Datagram) { heard <- struct{}{} })
+	s, at := serve(t, "127.0.0.1:0", func(Datagram) { heard <- struct{}{} })
 	if allocations := testing.AllocsPerRun(100, func() {
 		_, _ = s.WriteToUDPAddrPort(content, at)
 		<-heard

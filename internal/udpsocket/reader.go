@@ -80,7 +80,7 @@ func (r *room) read(s *Socket, receive func(Datagram)) (more bool) {
 	return count == readSize
 }
 
-// Drain passes on every datagram that is waiting in a socket which no poller serves.
+// Drain passes on every datagram that is waiting in a socket which is not served.
 func (s *Socket) Drain(receive func(Datagram)) {
 	r := rooms.Get().(*room)
 	defer rooms.Put(r)
@@ -91,7 +91,7 @@ func (s *Socket) Drain(receive func(Datagram)) {
 // reader sees to it that one goroutine at a time reads a socket, and that nothing is left in it.
 type reader struct {
 	socket  *Socket
-	poller  *Poller
+	poller  *poller
 	receive func(Datagram)
 	running sync.WaitGroup
 
@@ -122,15 +122,15 @@ func (r *reader) end() bool {
 }
 
 func (r *reader) drain() {
-	for r.socket.Drain(r.receive); !r.end(); {
+	for ended := false; !ended; ended = r.end() {
 		r.socket.Drain(r.receive)
 	}
 }
 
 func (r *reader) stop() {
-	r.poller.forget(r.socket)
 	r.mu.Lock()
 	r.closed = true
 	r.mu.Unlock()
 	r.running.Wait()
+	r.poller.leave(r.socket)
 }

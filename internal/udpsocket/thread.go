@@ -1,6 +1,7 @@
 package udpsocket
 
 import (
+	"runtime"
 	"syscall"
 	"time"
 	"unsafe"
@@ -21,17 +22,63 @@ func favourThread() {
 	_ = unix.SchedSetAttr(0, wish, 0)
 }
 
-// await reports false if a signal ended the wait. It hands Go's processor back first: an ordinary system call would keep
-// it for up to 10 ms, and the goroutines that are queued on it. So it may not grow its stack.
+// lull is a pause after which packets no longer count as coming thick and fast.
+const lull = 3 * time.Millisecond
+
+// waiter waits for sockets on one thread. To run, a thread needs one of Go's processors, and in a burst of signalling
+// it would queue for one. So it keeps its own while it is busy, and otherwise lets the runtime sleep.
+type waiter struct {
+	*poller
+	busy  bool
+	event unix.EpollEvent
+}
+
+func (w *waiter) next() (fd int32) {
+	if w.busy && w.awaitBriefly() {
+		return w.event.Fd
+	}
+	began := time.Now()
+	for !sleepOn(w.epoll, &w.event) {
+	}
+	w.busy = time.Since(began) < lull
+	return w.event.Fd
+}
+
+// awaitBriefly keeps the processor. When the runtime wants it, its signal ends the wait.
+func (w *waiter) awaitBriefly() bool {
+	var limit time.Duration
+	select {
+	case w.spare <- struct{}{}:
+		defer func() { <-w.spare }()
+		limit = lull
+	default:
+	}
+	for {
+		if count, failure := waitFor(w.epoll, &w.event, int(limit.Milliseconds())); failure != unix.EINTR {
+			return count == 1
+		}
+		runtime.Gosched()
+	}
+}
+
+// sleepOn hands the processor back first: an ordinary system call would keep it, and the goroutines that are queued on
+// it, for up to 10 ms. From then on the stack may not grow.
 //
 //go:nosplit
 //go:norace
-func await(epoll int, event *unix.EpollEvent) bool {
-	const forever = ^uintptr(0)
+func sleepOn(epoll int, event *unix.EpollEvent) bool {
+	const forever = -1
 	entersyscallblock()
-	count, _, _ := syscall.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(epoll), uintptr(unsafe.Pointer(event)), 1, forever, 0, 0)
+	count, _ := waitFor(epoll, event, forever)
 	exitsyscall()
 	return count == 1
+}
+
+//go:nosplit
+//go:norace
+func waitFor(epoll int, event *unix.EpollEvent, milliseconds int) (uintptr, syscall.Errno) {
+	count, _, failure := syscall.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(epoll), uintptr(unsafe.Pointer(event)), 1, uintptr(milliseconds), 0, 0)
+	return count, failure
 }
 
 // The runtime keeps these two for such use: https://go.dev/issue/67401.

@@ -16,7 +16,7 @@ import (
 // tailWait lets a talker's last packets, which travel to another port, arrive before the Release takes effect.
 const tailWait = 40 * time.Millisecond
 
-// mostWaiting is far more messages than a client sends in that time.
+// mostWaiting is far more messages than a client sends while the core takes one.
 const mostWaiting = 64
 
 // floorPort is a leg's floor control stream.
@@ -52,7 +52,7 @@ func (p *floorPort) startReading() {
 	if !p.opened || !p.peer.Address.IsValid() {
 		return
 	}
-	if err := p.leg.device.server.floors.Serve(p.socket, p.take); err != nil {
+	if err := p.socket.Serve(p.take); err != nil {
 		p.leg.end(err)
 	}
 }
@@ -156,7 +156,9 @@ func (p *floorPort) restate() {
 	}
 }
 
+// receive runs on a thread that also carries voice. Only a request, which cannot wait, goes to the core from there.
 func (p *floorPort) receive(m floormsg.Message) {
+	s := p.leg.device.server
 	p.mu.Lock()
 	if m.TrackInfo != nil {
 		p.trackInfo = m.TrackInfo
@@ -164,35 +166,31 @@ func (p *floorPort) receive(m floormsg.Message) {
 	if m.WantAck {
 		p.send(m.Acknowledge(floormsg.FromController))
 	}
-	waits := p.waitForTail(m)
+	ahead := len(p.waiting)
+	direct := ahead == 0 && m.Type == floormsg.Request && s.pressing.TryLock()
+	if !direct && ahead < mostWaiting {
+		p.waiting = append(p.waiting, m)
+	}
 	p.mu.Unlock()
-	if !waits {
-		p.submit(m)
-	}
-}
-
-// waitForTail needs the lock. It keeps a talker's Release, and whatever follows it, for tailWait.
-func (p *floorPort) waitForTail(m floormsg.Message) bool {
 	switch {
-	case len(p.waiting) == mostWaiting:
+	case direct:
+		defer s.pressing.Unlock()
+		p.submit(m)
+	case ahead == 0:
+		s.stack.Go(p.submitWaiting)
+	case ahead == mostWaiting:
 		p.discard("rate")
-		return true
-	case len(p.waiting) > 0:
-	case m.Type == floormsg.Release && p.talking:
-		time.AfterFunc(tailWait, func() { p.leg.device.server.stack.Go(p.submitWaiting) })
-	default:
-		return false
 	}
-	p.waiting = append(p.waiting, m)
-	return true
 }
 
 func (p *floorPort) submitWaiting() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for ; len(p.waiting) > 0; p.waiting = p.waiting[1:] {
-		m := p.waiting[0]
-		p.mu.Unlock()
+		m, talking := p.waiting[0], p.talking
+		if p.mu.Unlock(); m.Type == floormsg.Release && talking {
+			time.Sleep(tailWait)
+		}
 		p.submit(m)
 		p.mu.Lock()
 	}

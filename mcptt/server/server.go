@@ -13,7 +13,6 @@ import (
 	"github.com/emiago/sipgo/sip"
 	"go.uber.org/zap"
 
-	"crosspatch/internal/udpsocket"
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/internal/sipstack"
 	"crosspatch/mcptt/internal/udpport"
@@ -87,7 +86,6 @@ type Server struct {
 	service         sip.Uri
 	stack           *sipstack.Stack
 	ports, tlsPorts *udpport.Pool
-	floors          udpsocket.Poller
 	proxies         *proxies
 	gate
 	serial   atomic.Uint64
@@ -95,6 +93,9 @@ type Server struct {
 	legEnded chan struct{}
 	held     heldAlerts
 	ringing  sync.Map // the private calls being placed that are to be answered by hand
+
+	// pressing is held by the one thread of the sockets' that may be waiting for the core.
+	pressing sync.Mutex
 
 	keptNames sync.Map // those in use with Config.Keep
 
@@ -170,7 +171,6 @@ func (s *Server) Close(ctx context.Context) {
 		}
 	}
 	s.stack.Close()
-	s.floors.Close()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, d := range s.devices {

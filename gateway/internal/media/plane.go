@@ -58,7 +58,6 @@ type Plane struct {
 	running  sync.WaitGroup
 	backlog  backlog
 	sender   *udpsocket.Sender
-	poller   udpsocket.Poller
 	recorder Recorder // may be nil
 
 	mu       sync.RWMutex
@@ -151,7 +150,6 @@ func (p *Plane) sink(leg mcptt.Leg, asker *call) Sink {
 
 // Close waits for the last routes to take effect. No more may come.
 func (p *Plane) Close() {
-	p.poller.Close()
 	p.running.Wait()
 	p.sender.Close()
 }

@@ -92,7 +92,7 @@ func (p *port) Connect(address netip.AddrPort, alsoFrom netip.Addr, formats []rt
 	next := newPeer(common, settings)
 	next.address, next.alsoFrom = address, alsoFrom
 	p.peer.Store(next)
-	if err := p.source.plane.poller.Serve(p.Socket, p.take); err != nil && !errors.Is(err, net.ErrClosed) {
+	if err := p.Serve(p.take); err != nil && !errors.Is(err, net.ErrClosed) {
 		p.source.plane.monitor.Log.Error("a leg's voice cannot be read", zap.String("group", p.source.leg.Group), zap.Error(err))
 	}
 	p.source.Listen(p)

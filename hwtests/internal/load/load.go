@@ -10,7 +10,6 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/sync/errgroup"
 	"golang.org/x/sys/unix"
 
 	"crosspatch/hwtests/internal/rig"
@@ -54,7 +53,7 @@ func (o Options) busy() int { return o.Calls*(o.Listeners+2) - o.Radios }
 func (o Options) check() error {
 	var files unix.Rlimit
 	_ = unix.Getrlimit(unix.RLIMIT_NOFILE, &files) // it fails only for an unknown resource
-	switch wanted := 2*o.Users + 3*o.busy() + 500; {
+	switch wanted := 2*min(o.Users, o.present()+mostLingering) + 3*o.busy() + 500; {
 	case o.Calls < 1 || o.Listeners < 1 || o.Radios < 0 || o.Radios > o.Calls:
 		return errors.New("give at least one call and one listener, and no more radios than calls")
 	case o.Users < o.busy():
@@ -62,7 +61,7 @@ func (o Options) check() error {
 	case o.Duration < time.Second || o.Duration > time.Hour:
 		return errors.New("give a duration from 1s to 1h")
 	case uint64(wanted) > files.Cur:
-		return fmt.Errorf("this load needs %d open files, and the limit is %d; raise it with ulimit -n, or use fewer users", wanted, files.Cur)
+		return fmt.Errorf("this load needs %d open files, and the limit is %d; raise it with ulimit -n, or use fewer listeners", wanted, files.Cur)
 	}
 	return nil
 }
@@ -75,7 +74,9 @@ type run struct {
 	phones  []*phone
 	talks   []*talk
 	idle    []group
-	tally   *tally
+	// callable are the first of the idle groups: those that are whole, and whose phones are present.
+	callable []group
+	tally    *tally
 }
 
 // Run starts a gateway, loads it, and stops it.
@@ -99,18 +100,6 @@ func Run(ctx context.Context, options Options) (*Report, error) {
 	return r.measure(ctx)
 }
 
-func (r *run) signIn(ctx context.Context) error {
-	signing, ctx := errgroup.WithContext(ctx)
-	signing.SetLimit(32)
-	started := time.Now()
-	for i, p := range r.phones {
-		r.Progress(5+20*float64(i)/float64(len(r.phones)), 100, "signing in")
-		signing.Go(func() error { return p.signIn(ctx, r.bench.Account(p.name)) })
-	}
-	defer func() { r.tally.signingIn = time.Since(started) }()
-	return signing.Wait()
-}
-
 // startCalls counts a call that is refused, and goes on without it.
 func (r *run) startCalls(ctx context.Context) error {
 	for i, t := range r.talks {
@@ -124,7 +113,7 @@ func (r *run) measure(ctx context.Context) (*Report, error) {
 	// A collection of the load's own large heap would take both cores from the gateway.
 	runtime.GC()
 	defer debug.SetGCPercent(debug.SetGCPercent(400))
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(runtime.NumCPU() + 2)) // so that a burst of SIP does not hide a grant's arrival
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(runtime.NumCPU() + 22)) // so that a burst of SIP does not hide a grant's arrival
 	wakePromptly()
 	before, err := r.gateway.read(ctx)
 	if err != nil {

@@ -122,6 +122,7 @@ func (p *phone) close() {
 	gone, stop := context.WithCancel(context.Background())
 	if stop(); p.Client != nil {
 		p.Close(gone)
+		p.Client = nil
 	}
 	if p.socket != nil {
 		p.socket.Close()

@@ -3,7 +3,6 @@ package load
 import (
 	"context"
 	"errors"
-	"slices"
 	"time"
 
 	"crosspatch/internal/pause"
@@ -14,7 +13,7 @@ const setUpEvery = 500 * time.Millisecond
 
 // timeSetUps starts one more call after another. The floor is granted once the members have answered.
 func (r *run) timeSetUps(ctx context.Context, until time.Time) {
-	groups := slices.DeleteFunc(slices.Clone(r.idle), func(g group) bool { return len(g.phones) < idleSize })
+	groups := r.callable
 	for n := 0; len(groups) > 0 && ctx.Err() == nil && time.Now().Before(until); n++ {
 		g, began := groups[n%len(groups)], time.Now()
 		granted, caller := began, g.phones[0]

@@ -41,6 +41,8 @@ type Report struct {
 	LoadCPUPercent float64 `json:"load_cpu_percent"`
 	StartSeconds   float64 `json:"start_seconds"`
 	SignInSeconds  float64 `json:"sign_in_seconds"`
+	// PreparingCPUSeconds is what the gateway took to start, sign everyone in and begin the calls.
+	PreparingCPUSeconds float64 `json:"preparing_cpu_seconds"`
 	// Failures counts what was refused or went unanswered, by the reason.
 	Failures map[string]int `json:"failures"`
 }
@@ -117,7 +119,8 @@ func (t *tally) report(o Options, before, after reading) *Report {
 		Seconds: round(elapsed.Seconds()), FramesDelivered: t.delivered, FramesLost: t.lost + int(after.concealed-before.concealed),
 		RSSMB: round(after.PeakMB), CPUPercent: round(100 * used.Seconds() / elapsed.Seconds()), CPUPerFrameUS: round(1e6 * used.Seconds() / float64(max(t.delivered, 1))),
 		LoadCPUPercent: round(100 * (after.own - before.own).Seconds() / elapsed.Seconds()),
-		StartSeconds:   round(after.startUp.Seconds()), SignInSeconds: round(t.signingIn.Seconds()), Failures: t.failures, Samples: map[string]int{},
+		StartSeconds:   round(after.startUp.Seconds()), SignInSeconds: round(t.signingIn.Seconds()), PreparingCPUSeconds: round(before.CPU.Seconds()),
+		Failures: t.failures, Samples: map[string]int{},
 	}
 	percentile := func(key string, samples []time.Duration, share float64) *float64 {
 		if r.Samples[key] = len(samples); len(samples) == 0 {

@@ -64,7 +64,14 @@ func (r *run) describeSite(context.Context) error {
 	for len(r.phones) < r.Users || len(r.idle)+r.Calls < r.Groups {
 		name := fmt.Sprint("idle", len(r.idle))
 		b.AddGroup(name, "ends_with_initiator: true")
-		r.idle = append(r.idle, group{rig.GroupID(name), r.addUsers(name, min(idleSize, r.Users-len(r.phones)), false)})
+		size, groupsLeft := min(idleSize, r.Users-len(r.phones)), r.Groups-r.Calls-len(r.idle)
+		if len(r.phones) >= r.present() && groupsLeft > 0 {
+			size = (r.Users - len(r.phones)) / groupsLeft
+		}
+		added := group{rig.GroupID(name), r.addUsers(name, size, false)}
+		if r.idle = append(r.idle, added); size == idleSize && len(r.phones) <= r.present() {
+			r.callable = r.idle
+		}
 	}
 	return nil
 }
