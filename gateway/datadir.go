@@ -33,6 +33,15 @@ func lockDataDir(dir string) (unlock func(), err error) {
 	return func() { _ = file.Close() }, nil
 }
 
+// checkOwner keeps root from leaving files that the gateway's own account could not open.
+func checkOwner(dir string) error {
+	var info syscall.Stat_t
+	if syscall.Stat(dir, &info) == nil && int(info.Uid) != os.Geteuid() {
+		return fmt.Errorf("%s belongs to another account, which could not open what this one writes; put sudo -u '#%d' before the command", dir, info.Uid)
+	}
+	return nil
+}
+
 // keepRunningCopy leaves the site file that is in effect for crosspatch unkey, since the original may be edited or
 // broken meanwhile. No copy is safer than a stale one, whose polarity could key a radio.
 func (g *Gateway) keepRunningCopy(text []byte) {

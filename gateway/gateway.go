@@ -223,6 +223,9 @@ func (g *Gateway) deliver(action mcptt.Action) {
 	}
 }
 
+// Ping fails if the core does not answer before ctx ends.
+func (g *Gateway) Ping(ctx context.Context) error { return g.engine.Ping(ctx) }
+
 // HTTPAddress is where the health checks, the metrics and the API are served.
 func (g *Gateway) HTTPAddress() netip.AddrPort { return g.web.address() }
 

@@ -22,6 +22,8 @@ const handOverWait = 200 * time.Millisecond
 type Running interface {
 	// Reload reads the site file again. On an error the old site stays, and the log says why.
 	Reload() error
+	// Ping fails if the core does not answer before ctx ends.
+	Ping(ctx context.Context) error
 	// Close unkeys every link, and returns when all has stopped.
 	Close()
 }
@@ -146,6 +148,13 @@ func (m *member) Reload() error {
 	}
 	m.site.Store(s)
 	m.Log.Info("reloaded")
+	return nil
+}
+
+func (m *member) Ping(ctx context.Context) error {
+	if g := m.active.Load(); g != nil {
+		return g.Ping(ctx)
+	}
 	return nil
 }
 

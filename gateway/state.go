@@ -87,6 +87,9 @@ func (g *Gateway) mute(link, by string, change func(*bridge.Mute)) bool {
 // RestoreStore replaces the store in a data directory, which no gateway may be using, with a backup. It returns where
 // the old store has been kept, if there was one.
 func RestoreStore(dataDir, backup string) (kept string, err error) {
+	if err := checkOwner(dataDir); err != nil {
+		return "", err
+	}
 	unlock, err := lockDataDir(dataDir)
 	if err != nil {
 		return "", err

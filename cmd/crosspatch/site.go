@@ -41,6 +41,8 @@ func runCommand() *cobra.Command {
 			}
 			defer func() { _ = logger.Sync() }()
 			tuneRuntime()
+			var dog watchdog
+			go dog.feed(ctx)
 			finishProfile, err := profile(profileDir, logger)
 			if err != nil {
 				return err
@@ -55,6 +57,7 @@ func runCommand() *cobra.Command {
 				return err
 			}
 			defer running.Close()
+			dog.running.Store(&running)
 			go func() {
 				for range hangUps {
 					_ = running.Reload() // it logs why not

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"os"
 	"sync"
 
 	"github.com/spf13/cobra"
@@ -22,6 +23,9 @@ func unkeyCommand() *cobra.Command {
 		Args: cli.Arguments(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			site, err := gateway.LoadSite(path)
+			if _, missing := os.Stat(path); missing != nil {
+				err = missing // whose cure here is not a starter site
+			}
 			if err == nil && dataDir != "" {
 				site, _, err = site.WithStore(dataDir) // in a conflict the live edit holds, as it did in the gateway
 			}
