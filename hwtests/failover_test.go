@@ -15,6 +15,8 @@ const (
 	slowestTakeover = 15 * time.Second
 	slowestHandover = 2 * time.Second
 	defaultLease    = 2 * time.Second
+	// slowestReconnection is the client's pause, and a lost SYN.
+	slowestReconnection = 2500 * time.Millisecond
 	// longestSilence is far below any election or takeover, and above a busy machine's hiccup.
 	longestSilence = 700 * time.Millisecond
 	// anElection is the longest that JetStream waits before it holds one, with time to finish.
@@ -103,6 +105,9 @@ func (o *outage) awaitTakeover(limit time.Duration, fail, mend func(*machine)) (
 	fmt.Printf("TAKEOVER %s: radio %.2f s, phone %.2f s, on TCP %.2f s, on TLS %.2f s\n", t.Name(), radio.Seconds(), phone.Seconds(), overTCP.Seconds(), overTLS.Seconds())
 	if max(phone, radio, overTCP, overTLS) > limit {
 		t.Errorf("speech was to flow again within %v", limit)
+	}
+	if overTLS > phone+slowestReconnection {
+		t.Error("the phone on TLS was slow to find that its connection had gone")
 	}
 	o.active = o.awaitServing(o.others(old)...)
 	if mend != nil {

@@ -70,11 +70,7 @@ func (n *Node) keepOwnStore(journal []store.Changes) error {
 		}
 		n.reportLost("This gateway served alone, and the cluster's store has replaced its own, which is now "+path, lost)
 	case n.has(memberFile):
-		// It refused or never answered all else that it could not replicate, but emergencies wait for nothing.
-		lost = slices.DeleteFunc(lost, func(e store.Entry) bool { return !strings.HasSuffix(e.Action, " raised") })
-		if len(lost) > 0 {
-			n.reportLost("These were raised as this gateway lost the cluster, and its successor was not told", lost)
-		}
+		n.keepUnreplicated(lost)
 		return nil
 	case mark != (store.Mark{}):
 		path, err := n.store.Backup()
@@ -84,6 +80,25 @@ func (n *Node) keepOwnStore(journal []store.Changes) error {
 		n.log.Warn("the cluster's store replaces this gateway's own, which has been backed up", zap.String("path", path))
 	}
 	return n.markAsMember()
+}
+
+// keepUnreplicated is for a member's entries that the journal lacks. A few seconds' worth is what it was writing as it lost
+// its lease, of which only emergencies took effect. More means that the bucket was lost, and refilled from an older store.
+func (n *Node) keepUnreplicated(lost []store.Entry) {
+	if len(lost) == 0 {
+		return
+	}
+	path, err := n.store.Backup()
+	if err != nil {
+		path = fmt.Sprintf("lost (%v)", err)
+	}
+	const longestInFlight = 30 * time.Second
+	why := "The cluster lacks this gateway's last writes. Its store has replaced this one, which is now " + path
+	if lost[len(lost)-1].Time.Sub(lost[0].Time) > longestInFlight || slices.ContainsFunc(lost, func(e store.Entry) bool { return strings.HasSuffix(e.Action, " raised") }) {
+		n.reportLost(why, lost)
+	} else {
+		n.log.Warn(why)
+	}
 }
 
 // keepClusterStore comes before a forced gateway's store replaces the journal. Service goes on whatever fails here.

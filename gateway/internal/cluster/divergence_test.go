@@ -129,3 +129,20 @@ func TestEmergencyThatTheSuccessorMissedIsReported(t *testing.T) {
 		wantText(t, fmt.Sprint(b.Status().Lost, a.lostChanges()), "[a]", `"actor":"alice"`)
 	})
 }
+
+func TestStoreThatAnEmptyGatewayReplacesIsKeptAndReported(t *testing.T) {
+	onVirtualTime(t, true, func(t *testing.T, w *world) {
+		w.onDisk = true
+		a, b, _ := w.bootAll()
+		check(t, a.store.Commit([]store.Record{{Kind: "thing", Name: "old", Value: 1}}, []store.Entry{{Time: time.Now().Add(-time.Hour)}, {}}))
+		time.Sleep(testLease / 4)
+		b.Close()
+		a.Close()
+		w.change(func() { w.entries, w.revision = map[string]entry{}, 0 })
+		a = w.boot("a")
+		time.Sleep(2 * testLease)
+		b = w.restart(b)
+		time.Sleep(testLease)
+		wantText(t, fmt.Sprint(a.Status().Lost, b.backedUp()), "[b] [old]")
+	})
+}
