@@ -89,8 +89,8 @@ func (g *Gateway) serveSIP() error {
 		return err
 	}
 	ready := g.sip.Resume(registrations)
+	defer ready()
 	g.sip.Serve()
-	ready()
 	for _, record := range calls {
 		call := mcptt.Resume{Group: record.Name}
 		err := record.Decode(&call.Caller)

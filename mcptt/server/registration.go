@@ -174,7 +174,7 @@ func ResetConnections(registrations map[string]json.RawMessage, plain, secure ne
 
 // Resume signs in the devices whose registrations another server gave to [Config.Keep], by name, without waiting for
 // them to register. It comes before Serve, and passes over those that have lapsed. The devices are told nothing until
-// ready is called, which is after Serve.
+// ready is called, which is after Serve and after their calls have been resumed.
 func (s *Server) Resume(registrations map[string]json.RawMessage) (ready func()) {
 	for name := range registrations {
 		s.config.Keep(name, nil) // those that go on are kept anew
@@ -188,10 +188,27 @@ func (s *Server) Resume(registrations map[string]json.RawMessage) (ready func())
 		}
 		resumed = append(resumed, d)
 	}
-	return func() {
-		for _, d := range resumed {
+	return func() { s.greet(resumed) }
+}
+
+// greet lets resumed devices be told things: at once those with a call, and the rest in batches, so that thousands of
+// greetings and their answers do not queue ahead of the calls' invitations.
+func (s *Server) greet(resumed []*device) {
+	const batch, rest = 100, 40 * time.Millisecond
+	waiting := slices.DeleteFunc(resumed, func(d *device) bool {
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		if len(d.legs) > 0 {
 			close(d.ready)
 		}
+		return len(d.legs) > 0
+	})
+	for i, group := range slices.Collect(slices.Chunk(waiting, batch)) {
+		time.AfterFunc(time.Duration(i)*rest, func() {
+			for _, d := range group {
+				close(d.ready)
+			}
+		})
 	}
 }
 
