@@ -113,7 +113,7 @@ func (r *run) measure(ctx context.Context) (*Report, error) {
 	// A collection of the load's own large heap would take both cores from the gateway.
 	runtime.GC()
 	defer debug.SetGCPercent(debug.SetGCPercent(400))
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(runtime.NumCPU() + 22)) // so that a burst of SIP does not hide a grant's arrival
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(runtime.NumCPU() + 2)) // so that a burst of SIP does not hide a grant's arrival
 	wakePromptly()
 	before, err := r.gateway.read(ctx)
 	if err != nil {
