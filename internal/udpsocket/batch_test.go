@@ -85,7 +85,9 @@ func TestClosedOrFailingSocketCostsOnlyItsOwnDatagram(t *testing.T) {
 		b.Add(open, netip.MustParseAddrPort("[::1]:9"), []byte("another family"))
 		b.Add(open, to, []byte("sound"))
 		closed.Close()
-		listen(t, "127.0.0.1:0") // which is given the descriptor
+		for range 3 {
+			listen(t, "127.0.0.1:0") // one of which is given the descriptor
+		}
 		failed, buffer := s.Flush(&b), make([]byte, 100)
 		if n, _ := listener.Read(buffer); failed != 1 || string(buffer[:n]) != "sound" {
 			t.Errorf("%d failed, and %q came first", failed, buffer[:n])

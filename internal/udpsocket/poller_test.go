@@ -5,10 +5,18 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"os"
+	"runtime"
 	"sync/atomic"
 	"testing"
 	"time"
 )
+
+// With spare processors, as a gateway has, the threads also wait while they hold one.
+func TestMain(m *testing.M) {
+	runtime.GOMAXPROCS(5)
+	os.Exit(m.Run())
+}
 
 func serve(t *testing.T, address string, receive func(Datagram)) (*Socket, netip.AddrPort) {
 	conn, at := listen(t, address)
@@ -42,6 +50,9 @@ func TestDatagramsComeInOrderWithTheirSenderAndTime(t *testing.T) {
 		for burst := range 5 * readSize {
 			for i := range burst {
 				_, _ = sender.WriteToUDPAddrPort(fmt.Append(nil, i), netip.AddrPortFrom(from.Addr(), s.Port()))
+			}
+			if burst%8 == 0 {
+				runtime.GC() // which has to stop a thread in its wait
 			}
 			for i := range burst {
 				if got, want := next(t, heard), fmt.Sprint(fmt.Sprint(i), from, true, 1); got != want {

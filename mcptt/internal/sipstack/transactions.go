@@ -128,8 +128,8 @@ func (s *Stack) start(in *Incoming, size int) {
 			s.handler.Request(in)
 		}
 		if answer := in.answer.Swap(nil); answer != nil && !in.IsInvite() && in.wire.stream == nil {
-			// A first challenge changes nothing, so a repeat may have a new one (RFC 3261 section 26.3.2.4).
-			if answer.StatusCode != 401 || in.GetHeader("Authorization") != nil {
+			// A first challenge to a REGISTER changes nothing, so a repeat may have a new one (RFC 3261 section 26.3.2.4).
+			if in.Method != sip.REGISTER || answer.StatusCode != 401 || in.GetHeader("Authorization") != nil {
 				t.answers.keep(key, answer, size > 0)
 			}
 			keep = false
