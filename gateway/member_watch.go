@@ -64,17 +64,16 @@ func (m *member) watch(ctx context.Context, g *Gateway) {
 		}
 		asking, stop := context.WithTimeout(ctx, hungAfter)
 		err := g.engine.Ping(asking)
-		if stop(); err != nil && ctx.Err() == nil {
-			m.resign()
+		if stop(); err != nil && ctx.Err() == nil && m.node.Resign() {
+			m.giveUpAddress()
 			return
 		}
 	}
 }
 
-// resign gives the shared address up by itself, since stopping may hang as the core has.
-func (m *member) resign() {
+// giveUpAddress does not wait for the gateway, since stopping may hang as the core has.
+func (m *member) giveUpAddress() {
 	m.Log.Error("the core does not answer, so this gateway gives up its lease")
-	m.node.Resign()
 	time.Sleep(m.settings.Lease / 5) // for the unkeys, which may leave from that address
 	if err := m.runHook(cluster.Standby); err != nil {
 		m.Log.Error("standing down", zap.Error(err))

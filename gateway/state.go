@@ -37,7 +37,11 @@ func (g *Gateway) storeHealth(err error) {
 
 // sync reports false if the store failed because this gateway has lost its lease.
 func (g *Gateway) sync() bool {
-	ctx, stop := context.WithTimeout(context.Background(), syncWait)
+	wait := syncWait
+	if g.tenure != nil {
+		wait = max(wait, g.tenure.settings.Lease) // by when a gateway that is cut off knows it
+	}
+	ctx, stop := context.WithTimeout(context.Background(), wait)
 	defer stop()
 	// An alarm tells of any other failure, and the write is retried.
 	return g.store.Sync(ctx) == nil || g.tenure == nil || g.tenure.fence.MayTransmit()

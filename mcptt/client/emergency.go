@@ -4,9 +4,11 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"time"
 
 	"github.com/emiago/sipgo/sip"
 
+	"crosspatch/internal/pause"
 	"crosspatch/mcptt"
 	"crosspatch/mcptt/internal/body"
 	"crosspatch/mcptt/internal/sipstack"
@@ -81,7 +83,20 @@ func (c *Client) CancelZoneAlert(ctx context.Context, group, of, zone string) er
 
 // Alert raises an emergency alert on a group or, with none, on the selected one. where is nil for the last position.
 func (c *Client) Alert(ctx context.Context, group string, where *mcptt.Location) error {
-	return c.message(ctx, group, body.Body{Info: &body.Info{Alert: new(true)}, Location: cmp.Or(where, c.position())})
+	return untilAnswered(ctx, func() error {
+		return c.message(ctx, group, body.Body{Info: &body.Info{Alert: new(true)}, Location: cmp.Or(where, c.position())})
+	})
+}
+
+// untilAnswered repeats a request for as long as SIP would over UDP. On a connection SIP sends it once, and it would be
+// lost with a server that fails over.
+func untilAnswered(ctx context.Context, send func() error) error {
+	for giveUp := time.Now().Add(64 * sip.T1); ; {
+		err := send()
+		if _, refused := errors.AsType[*Refused](err); err == nil || refused || time.Now().After(giveUp) || !pause.For(ctx, sip.T1) {
+			return err
+		}
+	}
 }
 
 // CancelAlert cancels the alert of the user with the ID of, or the user's own if that is empty.

@@ -132,11 +132,13 @@ func (n *Node) HandOver(ctx context.Context) error { return n.give(ctx, false) }
 // Force makes a standby that has no quorum serve from its own store.
 func (n *Node) Force(ctx context.Context) error { return n.give(ctx, true) }
 
-// Resign gives up the lease at once, for a gateway that has hung.
-func (n *Node) Resign() {
-	if t := n.term.Load(); t != nil {
+// Resign gives up the lease at once, for a gateway that has hung. It reports false for a forced one, which has none.
+func (n *Node) Resign() bool {
+	t := n.term.Load()
+	if t != nil {
 		t.fence.shut()
 	}
+	return t != nil
 }
 
 func (n *Node) give(ctx context.Context, force bool) error {
