@@ -114,7 +114,6 @@ func (r *run) measure(ctx context.Context) (*Report, error) {
 	runtime.GC()
 	defer debug.SetGCPercent(debug.SetGCPercent(400))
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(runtime.NumCPU() + 2)) // so that a burst of SIP does not hide a grant's arrival
-	wakePromptly()
 	before, err := r.gateway.read(ctx)
 	if err != nil {
 		return nil, err

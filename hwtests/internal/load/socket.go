@@ -3,11 +3,7 @@ package load
 import (
 	"net"
 	"net/netip"
-	"os"
-	"strconv"
 	"time"
-
-	"golang.org/x/sys/unix"
 
 	"crosspatch/internal/udpsocket"
 )
@@ -40,17 +36,4 @@ func (s *socket) send(datagram []byte, to netip.AddrPort) error {
 // drain passes on every datagram that is waiting. Each is valid only during the call.
 func (s *socket) drain(take func(datagram []byte, came time.Time)) {
 	s.Drain(func(d udpsocket.Datagram) { take(d.Content, d.Came) })
-}
-
-// wakePromptly asks for short time slices, with which Linux 6.12 runs a thread as soon as it wakes. A real phone does
-// not wait for the gateway's cores before it sees its grant. It gives the load no more of their time.
-func wakePromptly() {
-	threads, _ := os.ReadDir("/proc/self/task") // it is only a wish
-	for _, thread := range threads {
-		id, _ := strconv.Atoi(thread.Name())
-		if wish, err := unix.SchedGetAttr(id, 0); err == nil {
-			wish.Runtime = uint64(200 * time.Microsecond)
-			_ = unix.SchedSetAttr(id, wish, 0)
-		}
-	}
 }
