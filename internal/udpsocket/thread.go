@@ -25,6 +25,9 @@ func favourThread() {
 // lull is a pause after which packets no longer count as coming thick and fast.
 const lull = 3 * time.Millisecond
 
+// longestHold is beyond the kernel's next tick, since a nearer timer costs more to set.
+const longestHold = 20 * time.Millisecond
+
 // waiter waits for sockets on one thread. To run, a thread needs one of Go's processors, and in a burst of signalling
 // it would queue for one. So it keeps its own while it is busy, and otherwise lets the runtime sleep.
 type waiter struct {
@@ -50,15 +53,16 @@ func (w *waiter) awaitBriefly() bool {
 	select {
 	case w.spare <- struct{}{}:
 		defer func() { <-w.spare }()
-		limit = lull
+		limit = longestHold
 	default:
 	}
-	for {
+	for range 2 {
 		if count, failure := waitFor(w.epoll, &w.event, int(limit.Milliseconds())); failure != unix.EINTR {
 			return count == 1
 		}
 		runtime.Gosched()
 	}
+	return false
 }
 
 // sleepOn hands the processor back first: an ordinary system call would keep it, and the goroutines that are queued on

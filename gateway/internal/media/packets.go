@@ -26,6 +26,9 @@ func (s *Source) pushPacket(now time.Time, format transcode.Format, packet *rtp.
 	spurt.noteModes(frames)
 	c.outgoing.repacked.reset(format.Codec, packet.Payload, frames)
 	for _, stream := range spurt.relayed {
+		stream.address(format.Codec) // in a loop of its own, where the processor fetches all the listeners from memory at once
+	}
+	for _, stream := range spurt.relayed {
 		stream.relay(now, packet)
 	}
 	c.flush() // before any codec has its turn

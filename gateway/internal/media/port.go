@@ -26,10 +26,9 @@ type port struct {
 	*udpsocket.Socket
 	path server.Path
 	peer atomic.Pointer[peer]
+	sender
 	// modeLimit is one more than the AMR-WB mode that the client asks for, or 0.
 	modeLimit atomic.Int32
-
-	sender
 
 	// These are the reader's.
 	unpackers map[transcode.Format]*transcode.Unpacker

@@ -23,6 +23,7 @@ type sender struct {
 type portStream struct {
 	port     *port
 	outgoing *outgoing // its call's
+	to       *peer
 
 	// While relaying, these turn the talker's numbering into the port's.
 	relaying        bool
@@ -55,13 +56,19 @@ func (s *portStream) resume(now time.Time, format *agreed) {
 // mostDisorder is how far a talker's sequence number may stray before it counts as a new numbering.
 const mostDisorder = 100
 
-func (s *portStream) relay(now time.Time, packet *rtp.Packet) {
-	p, heard := s.port, &s.outgoing.repacked
-	peer := p.peer.Load()
-	format := &peer.sent
-	if format.Codec != heard.codec {
-		return // it has just been negotiated anew, and the next plan will see to it
+// address finds whom the next packet is for. It is nobody if the codec has just been negotiated anew, until the next plan.
+func (s *portStream) address(codec transcode.Codec) {
+	if s.to = s.port.peer.Load(); s.to.sent.Codec != codec {
+		s.to = nil
 	}
+}
+
+func (s *portStream) relay(now time.Time, packet *rtp.Packet) {
+	p, peer, heard := s.port, s.to, &s.outgoing.repacked
+	if peer == nil {
+		return
+	}
+	format := &peer.sent
 	ahead := int16(packet.SequenceNumber + s.sequenceOffset - p.nextSequence)
 	if !s.relaying || packet.SSRC != s.talkerSSRC || ahead > mostDisorder || ahead < -mostDisorder {
 		s.End()
