@@ -13,7 +13,7 @@ const (
 	overloadAlarm monitor.AlarmKind = "overloaded"
 	// leastCeiling is what any machine carries. Under it, the trouble is not the calls, and refusing them cures nothing.
 	leastCeiling = 500
-	// A second is behind when a quarter of its packets are late, and calm when under one in a hundred is.
+	// A second is behind when a tenth of its packets are late, and calm when under one in a hundred is.
 	secondsBehind, secondsCalm = 2, 5
 )
 
@@ -23,7 +23,7 @@ type governor struct{ ceiling, behind, calm int }
 // look takes one second's counts, and gives the ceiling, or 0 for none. legs is asked only when that may change.
 func (o *governor) look(packets, late int, legs func() (seated, waiting int)) int {
 	switch {
-	case late*4 > packets:
+	case late*10 > packets:
 		o.behind, o.calm = o.behind+1, 0
 	case late*100 <= packets:
 		o.behind, o.calm = 0, o.calm+1

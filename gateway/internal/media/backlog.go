@@ -6,7 +6,7 @@ import (
 )
 
 // lateAfter is how long a packet may wait in its socket before the machine counts as behind.
-const lateAfter = 40 * time.Millisecond
+const lateAfter = 20 * time.Millisecond
 
 // backlog counts the talkers' packets by the kernel's note of when each came, which no network delay is part of.
 // A step of the wall clock misleads it only about the packets that are waiting at that moment.
