@@ -49,6 +49,9 @@ func (s *Server) register(in *sipstack.Incoming) {
 			s.refuse(in, err)
 			return
 		}
+		if s.config.Keep != nil && in.Flow.Transport != sipstack.UDP {
+			s.awaitStoredBriefly() // the next server can reset only a connection that it knows of
+		}
 	}
 	headers := []sip.Header{sip.NewHeader("P-Associated-URI", fmt.Sprintf("<sip:%s@%s>", in.To().Address.User, s.config.Domain))}
 	// The newest goes first: some clients read only one.
