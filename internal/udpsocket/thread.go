@@ -41,7 +41,8 @@ func (w *waiter) next() (fd int32) {
 		return w.event.Fd
 	}
 	began := time.Now()
-	for !sleepOn(w.epoll, &w.event) {
+	for woken := false; !woken; { // a signal ends the sleep too
+		woken = sleepOn(w.epoll, &w.event)
 	}
 	w.busy = time.Since(began) < lull
 	return w.event.Fd
