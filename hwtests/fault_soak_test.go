@@ -18,7 +18,7 @@ import (
 	"crosspatch/transcode"
 )
 
-var soakRounds = flag.Int("soak", 8, "how many `ROUNDS` of churn the soak has")
+var longSoak = flag.Bool("soak", false, "soak for minutes: first until the event feed is full, and then half as long again")
 
 // holdings are what a gateway has of the machine.
 type holdings struct{ goroutines, descriptors, sockets, heapKB int }
@@ -76,8 +76,23 @@ func (s *site) churn(team int, tcp bool) (err error) {
 	return nil
 }
 
+func (s *site) churnTogether(teams, rounds int) {
+	var churning sync.WaitGroup
+	for team := range teams {
+		churning.Go(func() {
+			for round := range rounds {
+				if err := s.churn(team, round%2 == 0); err != nil {
+					s.t.Errorf("team %d, round %d: %v", team, round, err)
+					return
+				}
+			}
+		})
+	}
+	churning.Wait()
+}
+
 func TestSoakWithChurnLeavesNothingBehind(t *testing.T) {
-	const teams = 4
+	teams, rounds := 4, 8
 	const keptKB = 1800 // for the event feed's latest events, and tables that are built at their first use
 	s := administeredSite(t)
 	for team := range teams {
@@ -97,18 +112,14 @@ func TestSoakWithChurnLeavesNothingBehind(t *testing.T) {
 		baseline = baseline.least(again)
 	}
 	s.ctx = t.Context()
-	var churning sync.WaitGroup
-	for team := range teams {
-		churning.Go(func() {
-			for round := range *soakRounds {
-				if err := s.churn(team, round%2 == 0); err != nil {
-					t.Errorf("team %d, round %d: %v", team, round, err)
-					return
-				}
-			}
-		})
+	if *longSoak {
+		rounds = 250
+		s.churnTogether(teams, 2*rounds)
+		time.Sleep(35 * time.Second)
+		filled, _ := s.holdings(gateway, profiles)
+		baseline.heapKB = filled.heapKB
 	}
-	churning.Wait()
+	s.churnTogether(teams, rounds)
 	s.ctx = limited(t)
 	// SIP keeps each answer for 32 s, in case its request comes again.
 	for {
